@@ -1,0 +1,1 @@
+"""EEG on plain arrays: cleaning, reference, positions and the head model."""
