@@ -1,5 +1,6 @@
 """Expected failures: each names its file, cause and remedy, and carries an exit code."""
 
+from collections.abc import Sequence
 from os import PathLike
 
 
@@ -16,7 +17,7 @@ class AppError(Exception):
 
     def __str__(self) -> str:
         where = f"{self.file}: " if self.file else ""
-        return f"{where}{self.cause} {self.remedy}"
+        return f"{where}{self.cause} {self.remedy}".rstrip()
 
 
 class NothingMatchedError(AppError):
@@ -47,3 +48,30 @@ class OutputError(AppError):
     """The output cannot be written."""
 
     exit_code = 73
+
+
+class InternalError(AppError):
+    """A failure that nobody foresaw."""
+
+    exit_code = 70
+
+
+def unforeseen(error: BaseException) -> InternalError:
+    return InternalError(
+        f"Unexpected {type(error).__name__}: {error}.",
+        "This is a fault of the program; please report it with the traceback from logs/ or -v.",
+    )
+
+
+def combined(failures: Sequence[tuple[str, AppError]]) -> AppError:
+    """Several failures, each with whose it is, as one. Mixed kinds count as bad data."""
+    sufferers: dict[str, list[str]] = {}
+    for who, error in failures:
+        sufferers.setdefault(str(error), []).append(who)
+    lines = [
+        f"{', '.join(filter(None, names))}: {text}" if any(names) else text
+        for text, names in sufferers.items()
+    ]
+    kinds = {type(error) for _, error in failures}
+    kind = next((each for each in (OutputError, InternalError) if each in kinds), DataError)
+    return (kinds.pop() if len(kinds) == 1 else kind)("\n".join(lines), "")

@@ -1,0 +1,1 @@
+"""BOLD on plain arrays: denoising, the HRF, clusters and atlases."""

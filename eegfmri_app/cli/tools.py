@@ -1,0 +1,71 @@
+"""The commands beside the BIDS-App itself."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from eegfmri_app.cli import options
+from eegfmri_app.core.words import suggestion
+from eegfmri_app.errors import SettingsError
+
+
+@click.command(cls=options.Command, context_settings=options.HELP)
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@options.nprocs
+@options.verbose
+def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
+    """Simulate a small study in DIR, run every method at both levels, print the report's path."""
+    from eegfmri_app.pipeline import progress, workers
+    from eegfmri_app.pipeline.demo import run_demo
+
+    with progress.on_screen(bool(verbose)):
+        report = run_demo(folder.absolute(), nprocs or workers.available_cores())
+    click.echo(report)
+
+
+@click.command(cls=options.Command, context_settings=options.HELP | {"show_default": True})
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@click.option("--participants", default=6, type=click.IntRange(1, 9999))
+@click.option("--sessions", default=1, type=click.IntRange(1, 99), help="1 writes no ses- level.")
+@click.option("--runs", default=1, type=click.IntRange(1, 99))
+@click.option("--volumes", default=200, type=click.IntRange(40, 5000), help="In each run.")
+@click.option("--tr", default=2.0, type=click.FloatRange(0.3, 5), help="Seconds.")
+@click.option("--voxel-size", default=5, type=click.IntRange(2, 20), help="Millimetres.")
+@click.option(
+    "--frequency", default=10.0, type=click.FloatRange(2, 60), help="Of the stimulation, in Hz."
+)
+@click.option(
+    "--coupling",
+    default=1.0,
+    type=click.FloatRange(0, 10),
+    help="How strongly BOLD follows the EEG response's fluctuations.",
+)
+@click.option("--no-coupling", is_flag=True, help="Both still follow the task, but not each other.")
+@click.option("--random-seed", "--seed", "seed", default=0, type=click.IntRange(min=0))
+@options.verbose
+def simulate(folder: Path, no_coupling: bool, verbose: int, **choices: Any) -> None:
+    """Write a simulated study to DIR, with its truth under derivatives/truth."""
+    from eegfmri_app.pipeline import demo, progress
+    from eegfmri_app.simulate.study import Study
+
+    study = Study(**(choices | {"coupling": 0.0} if no_coupling else choices))
+    with progress.on_screen(bool(verbose)):
+        demo.simulate(folder.absolute(), study)
+    click.echo(folder.absolute())
+
+
+@click.command(cls=options.Command, context_settings=options.HELP)
+@click.argument("methods", metavar="[METHOD]...", nargs=-1)
+def config(methods: tuple[str, ...]) -> None:
+    """Print the settings as commented YAML, with every default."""
+    from eegfmri_app.methods.registry import METHODS
+    from eegfmri_app.pipeline.config_text import commented_yaml
+
+    for name in methods:
+        if name not in METHODS:
+            raise SettingsError(f"'{name}' is not a method.", suggestion(name, METHODS))
+    click.echo(commented_yaml(methods), nl=False)
+
+
+TOOLS = {"demo": demo, "simulate": simulate, "config": config}

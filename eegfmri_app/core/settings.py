@@ -1,0 +1,220 @@
+"""The settings that all methods share, and the parts that a method builds its own from."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+# "input" keys locate and describe one participant's files, and may differ between participants.
+# "analysis" keys must agree across a group. "group" keys may be changed at the group stage.
+Scope = Literal["input", "analysis", "group"]
+
+MAX_PERMUTATIONS = 1_000_000
+
+
+def setting(
+    default: Any, unit: str, description: str, scope: Scope = "analysis", **limits: Any
+) -> Any:
+    extra: dict[str, Any] = {"unit": unit, "scope": scope}
+    return Field(default, description=description, json_schema_extra=extra, **limits)
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+OneOrMore = BeforeValidator(_as_list)
+Names = Annotated[tuple[str, ...], OneOrMore]
+Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9+]+$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+ChannelType = Literal["eeg", "ecg", "eog", "emg", "loop", "stim", "misc"]
+
+
+class PairingSettings(Section):
+    """Which EEG recording belongs to which BOLD run."""
+
+    tasks: dict[str, str] = setting(
+        {}, "EEG task: BOLD task", "Task labels that differ between EEG and BOLD.", "input"
+    )
+
+
+class SyncSettings(Section):
+    """How the EEG's and the scanner's clocks are joined."""
+
+    marker: str | None = setting(
+        None, "name", "The volume or slice marker. Empty: found by period and count.", "input"
+    )
+    dummy_scans: int | None = setting(
+        None,
+        "volumes",
+        "Volumes that the EEG saw before the first one in the BOLD file. Empty: inferred.",
+        "input",
+        ge=0,
+    )
+    offset: float | None = setting(
+        None,
+        "s",
+        "EEG time at which the BOLD file's first volume began, negative if the EEG started "
+        "later. It replaces the markers.",
+        "input",
+    )
+    events_clock: Literal["auto", "eeg", "scanner"] = setting(
+        "auto",
+        "choice",
+        "The clock of every events.tsv. auto: the EEG's in eeg/, the scanner's elsewhere.",
+        "input",
+    )
+
+
+class EegSettings(Section):
+    """EEG cleaning."""
+
+    high_pass: float = setting(0.5, "Hz", "Lower edge of the band that is kept.", ge=0.01)
+    low_pass: float = setting(
+        70.0, "Hz", "Upper edge of the band; at most 0.4 times the sampling rate.", gt=0
+    )
+    sampling_rate: float = setting(
+        250.0, "Hz", "Rate after cleaning. Slower recordings keep theirs.", ge=20, le=5000
+    )
+    line_frequency: Literal["auto", "none"] | float = setting(
+        "auto", "Hz", "Mains frequency to notch out; auto takes the sidecar's, none skips it."
+    )
+    reference: Literal["auto", "average", "recorded"] | Names = setting(
+        "auto",
+        "choice or channels",
+        "average, recorded, or channel names. auto is the average from 16 channels on, and "
+        "the recorded reference for fewer.",
+    )
+    bad_channels: Names = setting(
+        (), "channels", "Bad channels, beside those that channels.tsv marks.", "input"
+    )
+    channel_types: dict[str, ChannelType] = setting(
+        {},
+        "channel: type",
+        "eeg, ecg, eog, emg, loop, stim or misc, where the files and names mislead.",
+        "input",
+    )
+
+    @model_validator(mode="after")
+    def _band_fits(self) -> Self:
+        if self.high_pass >= self.low_pass:
+            raise ValueError("high_pass must lie below low_pass")
+        if isinstance(self.line_frequency, float) and self.line_frequency < 10:
+            raise ValueError("line_frequency must be at least 10 Hz, auto or none")
+        return self
+
+
+Strategy = Literal["motion", "motion24", "tissue", "acompcor", "global"]
+
+
+class BoldSettings(Section):
+    """Which preprocessed BOLD is read, and how it is denoised."""
+
+    space: Label | None = setting(
+        None,
+        "label",
+        "Space to analyse in. Empty: an MNI space if there is one. With `pattern`, it states "
+        "which space those files are in.",
+        "input",
+    )
+    resolution: Label | None = setting(
+        None, "label", "The res- label, where there are several.", "input"
+    )
+    desc: Label = setting("preproc", "label", "The desc- label of preprocessed BOLD.", "input")
+    pattern: str | None = setting(
+        None,
+        "path pattern",
+        "Preprocessed BOLD outside a derivatives folder, relative to the BIDS folder, with "
+        "{subject}, {session}, {task}, {run} and *.",
+        "input",
+    )
+    mask: str | None = setting(
+        None,
+        "path pattern",
+        "Brain mask. Empty: the one beside the BOLD, else computed.",
+        "input",
+    )
+    confounds_file: str | None = setting(
+        None,
+        "path pattern",
+        "Confounds table with fMRIPrep's column names. Empty: the one beside the BOLD.",
+        "input",
+    )
+    repetition_time: float | None = setting(
+        None, "s", "The TR, where header and sidecar disagree or lack it.", "input", gt=0, le=60
+    )
+    smoothing: float = setting(6.0, "mm FWHM", "Gaussian smoothing; 0 for none.", ge=0, le=50)
+    high_pass: float = setting(
+        1 / 128, "Hz", "Slower drift is removed by cosines; 0 for none.", ge=0, le=0.2
+    )
+    confounds: Literal["auto", "none"] | Annotated[tuple[Strategy, ...], OneOrMore] = setting(
+        "auto",
+        "choices",
+        "Any of motion, motion24, tissue, acompcor and global; or none. auto is motion and "
+        "tissue, as far as the table has them.",
+    )
+    confound_columns: Names = setting((), "columns", "Further columns of the confounds table.")
+    max_displacement: float | None = setting(
+        0.5, "mm", "Volumes with a larger framewise displacement are censored. Empty: none.", gt=0
+    )
+
+
+class InferenceSettings(Section):
+    """Tests and thresholds."""
+
+    alpha: float = setting(0.05, "probability", "Significance level.", "group", gt=0, lt=1)
+    permutations: int = setting(
+        1000, "draws", "Draws from the null.", "group", ge=19, le=MAX_PERMUTATIONS
+    )
+    correction: Literal["fwe", "fdr", "none"] = setting(
+        "fwe",
+        "choice",
+        "fwe, fdr or none: what cluster tables and figures are thresholded by. All three maps "
+        "are always written.",
+        "group",
+    )
+    min_cluster_size: int = setting(
+        1, "voxels", "Smaller clusters stay out of tables and figures.", "group", ge=1
+    )
+    null_model: Literal["auto", "shift", "phase", "shuffle"] = setting(
+        "auto",
+        "choice",
+        "shift (circular, within runs), phase (randomised) or shuffle (ignores "
+        "autocorrelation, so too lenient). auto is shift, or phase where shifts are too few.",
+    )
+    task_covariates: bool = setting(
+        True,
+        "true or false",
+        "Remove the task response from both modalities first, so that maps show coupling "
+        "beyond the task.",
+    )
+    task_model: Literal["flexible", "canonical", "onsets"] = setting(
+        "flexible",
+        "choice",
+        "flexible: per condition, the HRF, its two derivatives and the stimulus as the EEG sees "
+        "it. canonical: the HRF per condition. onsets: one HRF for all onsets, no durations.",
+    )
+    conditions: Names | None = setting(
+        None, "trial types", "The events that make up the task. Empty: all."
+    )
+
+
+class MethodSettings(Section):
+    def check(self, eeg: EegSettings) -> None:
+        """Raise SettingsError if the method cannot run so. Called only when it is selected."""
+
+
+class CommonSettings(Section):
+    method: Names = setting((), "names", "The method, or a list of methods.", "group")
+    random_seed: int = setting(0, "integer", "Seed of every random choice.", "group", ge=0)
+    pairing: PairingSettings = PairingSettings()
+    sync: SyncSettings = SyncSettings()
+    eeg: EegSettings = EegSettings()
+    bold: BoldSettings = BoldSettings()
+    inference: InferenceSettings = InferenceSettings()

@@ -1,0 +1,1 @@
+"""Finding, pairing and reading the inputs, and joining their clocks."""

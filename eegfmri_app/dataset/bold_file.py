@@ -1,0 +1,175 @@
+"""Reading a BOLD run: its timing from the header and sidecars, then its voxels."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+from scipy.ndimage import map_coordinates
+
+from eegfmri_app.bold.denoise import brain_mask
+from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.text import require_file
+from eegfmri_app.core.words import count
+from eegfmri_app.dataset.preprocessed import BoldFiles
+from eegfmri_app.dataset.sidecars import Sidecar
+from eegfmri_app.errors import AppError, DataError
+
+_VALUES_PER_READ = 2**24
+_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+
+
+@dataclass(frozen=True)
+class BoldTiming:
+    n_volumes: int
+    tr: float
+    reference_time: float  # seconds from a volume's onset to the moment that it stands for
+    slice_groups: int | None  # slices, or multiband groups of them, in one volume
+    dropped: int  # volumes of the raw run that preprocessing left out
+    discarded: tuple[int, int]  # before the raw run's first volume: by the user, by the scanner
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ImageFileError, HeaderDataError, EOFError, OSError, ValueError, zlib.error) as error:
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise DataError(
+            f"this image is truncated or damaged ({cause}).", "Copy or fetch it again.", path
+        ) from error
+
+
+def open_image(path: Path) -> nib.Nifti1Image:
+    require_file(path)
+    with _reading(path):
+        image = nib.load(path, keep_file_open=True)
+    if not isinstance(image, nib.Nifti1Image):
+        raise DataError("this is not a NIfTI image.", "Convert it to .nii or .nii.gz.", path)
+    return image
+
+
+def _repetition_time(image: nib.Nifti1Image, sidecar: Sidecar, path: Path) -> float:
+    step, unit = float(image.header["pixdim"][4]), image.header.get_xyzt_units()[1]
+    # A step of 1 with no unit is what a header holds when nobody filled it in.
+    in_header = 0 if unit not in _SECONDS and step == 1 else step * _SECONDS.get(unit, 1)
+    stated = sidecar.number("RepetitionTime")
+    remedy = "Mend it, or set bold.repetition_time in seconds."
+    # Some converters write milliseconds into a header that says seconds.
+    if stated and in_header > 0 and not np.isclose(in_header / stated, [1, 1000], 0.005).any():
+        raise DataError(
+            f"its header gives a TR of {in_header:g} s, but "
+            f"{sidecar.file('RepetitionTime').name} gives {stated:g} s.",
+            remedy,
+            path,
+        )
+    tr = stated or round(in_header, 6)
+    if not 0 < tr <= 60:
+        raise DataError(f"it has no usable RepetitionTime (found {tr:g} s).", remedy, path)
+    return tr
+
+
+def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldTiming:
+    image = open_image(files.image)
+    if image.ndim != 4 or image.shape[3] < 2:
+        raise DataError(
+            f"its shape is {image.shape}, which is no time series.", "Give 4-D BOLD.", files.image
+        )
+    sidecar = Sidecar(files.sidecars)
+    tr = repetition_time or _repetition_time(image, sidecar, files.image)
+    slice_times = sidecar.numbers("SliceTiming")
+    if slice_times and max(slice_times) >= tr:  # milliseconds, or of another sequence
+        slice_times = []
+    reference = sidecar.number("StartTime")
+    if reference is None:
+        reference = (min(slice_times) + max(slice_times)) / 2 if slice_times else tr / 2
+    elif not 0 <= reference <= tr:
+        raise DataError(
+            f"StartTime is {reference:g} s, outside the TR of {tr:g} s.",
+            "Give the time of the reference slice in seconds.",
+            sidecar.file("StartTime"),
+        )
+    dropped = 0
+    if files.raw_image and files.raw_image != files.image:
+        with suppress(AppError):  # raw BOLD need not be fetched
+            raw_shape = open_image(files.raw_image).shape
+            dropped = max(raw_shape[-1] - image.shape[3], 0) if len(raw_shape) == 4 else 0
+    by_user, by_scanner = (
+        int(sidecar.number(f"NumberOfVolumesDiscardedBy{who}") or 0) for who in ("User", "Scanner")
+    )
+    slice_groups = len(set(np.round(slice_times, 3))) or None
+    return BoldTiming(image.shape[3], tr, reference, slice_groups, dropped, (by_user, by_scanner))
+
+
+def _chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:
+    """The image a few volumes at a time, each chunk (volumes, x, y, z) float32."""
+    step = max(1, _VALUES_PER_READ // int(np.prod(image.shape[:3])))
+    for start in range(0, image.shape[3], step):
+        with _reading(path):
+            chunk = np.asarray(image.dataobj[..., start : start + step], dtype=np.float32)
+        yield np.moveaxis(chunk, 3, 0)
+
+
+def read_mask(path: Path, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
+    """A mask image on another lattice, by nearest neighbour."""
+    image = open_image(path)
+    with _reading(path):
+        values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
+    if values.size != np.prod(values.shape[:3]):
+        raise DataError("this mask has several volumes.", "Give a 3-D image.", path)
+    voxels = np.indices(shape).reshape(3, -1).T
+    inside = nib.affines.apply_affine(np.linalg.inv(image.affine) @ affine, voxels).T
+    volume = values.reshape((*values.shape, 1, 1)[:3])
+    sampled = map_coordinates(volume, inside, order=0, mode="grid-constant")
+    # Half the maximum suits probability maps and leaves binary ones as they are.
+    threshold = 0 if np.array_equal(volume, volume.round()) else volume.max() / 2
+    return np.asarray(sampled > threshold).reshape(shape)
+
+
+def _computed_mask(image: nib.Nifti1Image, path: Path) -> np.ndarray:
+    total, low, high = 0.0, np.inf, -np.inf
+    with np.errstate(invalid="ignore"):
+        for chunk in _chunks(image, path):
+            total = total + chunk.sum(axis=0, dtype=float)
+            low, high = np.minimum(low, chunk.min(axis=0)), np.maximum(high, chunk.max(axis=0))
+        return brain_mask(np.asarray(total) / image.shape[3], np.asarray(high - low))
+
+
+def read_voxels(files: BoldFiles) -> tuple[np.ndarray, Grid, list[str]]:
+    """The brain's varying voxels as (volumes, voxels) float32, their grid, and warnings."""
+    image = open_image(files.image)
+    if files.mask:
+        mask = read_mask(files.mask, image.shape[:3], image.affine)
+    else:
+        mask = _computed_mask(image, files.image)
+    bold = np.empty((image.shape[3], mask.sum()), dtype=np.float32)
+    inside = np.ravel_multi_index(np.nonzero(mask), mask.shape, order="F")  # as NIfTI stores them
+    background, row = np.zeros(mask.shape, dtype=np.float32), 0
+    for chunk in _chunks(image, files.image):
+        stored = chunk.transpose(0, 3, 2, 1).reshape(len(chunk), -1)
+        bold[row : row + len(chunk)] = np.take(stored, inside, axis=1)
+        background += np.nan_to_num(chunk.sum(axis=0)) / len(bold)
+        row += len(chunk)
+    finite = np.isfinite(bold).all(axis=0)
+    good = finite & (bold != bold[0]).any(axis=0)
+    if not good.any() or finite.mean() < 0.5:
+        raise DataError(
+            f"of {count(len(good), 'voxel')} in its mask, {int((~finite).sum()):,} hold NaN or "
+            f"infinity and {int((finite & ~good).sum()):,} are constant.",
+            "Check the preprocessing, and that bold.mask lies in this image's space.",
+            files.image,
+        )
+    warnings = []
+    if not finite.all():
+        warnings.append(
+            f"{files.image.name}: {count(int((~finite).sum()), 'voxel')} of the brain mask hold "
+            "NaN or infinity and were left out."
+        )
+    mask[mask] = good
+    grid = Grid(mask, image.affine, files.space, background)
+    return bold if good.all() else np.compress(good, bold, axis=1), grid, warnings

@@ -1,0 +1,118 @@
+"""What each channel of a recording is, and where it lies."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from eegfmri_app.core.settings import ChannelType, EegSettings
+from eegfmri_app.core.text import read_table
+from eegfmri_app.core.words import listing, suggestion
+from eegfmri_app.eeg.montage import find_channel, template_positions
+from eegfmri_app.errors import DataError
+
+_BY_NAME: dict[ChannelType, str] = {
+    "ecg": r"e[ck]g",
+    "eog": r"eog|^(lo|io|so)[12]?$",
+    "emg": r"emg",
+    "loop": r"^cwl|carbon|^loop",
+    "stim": r"^(status|trigger|trig|sti|stim|marker)\b[\s\d]*$",
+    "misc": r"^(gsr|eda|resp|ppg|pleth|pulse|spo2|temp|acc|aux|misc)",
+}
+_BY_TYPE: dict[str, ChannelType] = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "emg": "emg"}
+_BY_TYPE |= {"eog": "eog", "heog": "eog", "veog": "eog", "trig": "stim", "stim": "stim"}
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    names: tuple[str, ...]
+    types: tuple[ChannelType, ...]
+    bad: np.ndarray
+    positions: np.ndarray  # (channels, 3) in the head frame, NaN where unknown
+    retyped: dict[str, ChannelType]  # typed by their names, against the files
+    warnings: list[str]
+
+    def of_type(self, kind: ChannelType) -> np.ndarray:
+        return np.flatnonzero([each == kind for each in self.types])
+
+
+def _type_by_name(name: str) -> ChannelType | None:
+    lower = name.strip().lower()
+    return next((kind for kind, pattern in _BY_NAME.items() if re.search(pattern, lower)), None)
+
+
+def rows_named(wanted: Iterable[str], names: Sequence[str], key: str, path: Path) -> list[int]:
+    """Where the channels that the setting `key` names are."""
+    rows = []
+    for name in wanted:
+        found = find_channel(name, names)
+        if found is None:
+            raise DataError(
+                f"it has no channel '{name}', which {key} names.", suggestion(name, names), path
+            )
+        rows.append(names.index(found))
+    return rows
+
+
+def describe_channels(
+    recording: Path,
+    names: Sequence[str],
+    file_types: Sequence[str],
+    table_path: Path | None,
+    settings: EegSettings,
+) -> Channels:
+    """Types come from the settings, else the name, else channels.tsv, else the file."""
+    stated = list(file_types)
+    bad = np.zeros(len(names), dtype=bool)
+    warnings = []
+    if table_path:
+        table = read_table(table_path, "name")
+        unmatched = []
+        rows = zip(table.text("name"), table.text("type"), table.text("status"), strict=True)
+        for name, kind, status in rows:
+            if found := find_channel(name, names):
+                row = names.index(found)
+                stated[row] = kind.lower() or stated[row]
+                bad[row] = status.lower() == "bad"
+                if status.lower() not in ("good", "bad", ""):
+                    raise DataError(
+                        f"the status of {name} is '{status}'.", "Use good, bad or n/a.", table_path
+                    )
+            elif name:
+                unmatched.append(name)
+        if unmatched:
+            warnings.append(
+                f"{table_path.name} lists channels that {recording.name} lacks: "
+                f"{listing(unmatched)}."
+            )
+    types: list[ChannelType] = [_BY_TYPE.get(kind, "misc") for kind in stated]
+    retyped = {}
+    for row, name in enumerate(names):
+        by_name = _type_by_name(name)
+        if by_name and by_name != types[row] and types[row] in ("eeg", "misc"):
+            types[row] = retyped[name] = by_name
+    overridden = rows_named(settings.channel_types, names, "eeg.channel_types", recording)
+    for row, given in zip(overridden, settings.channel_types.values(), strict=True):
+        types[row] = given
+        retyped.pop(names[row], None)
+    bad[rows_named(settings.bad_channels, names, "eeg.bad_channels", recording)] = True
+    if not any(kind == "eeg" and not flag for kind, flag in zip(types, bad, strict=True)):
+        raise DataError(
+            "it has no good EEG channel.",
+            "Check channels.tsv, or set eeg.channel_types.",
+            recording,
+        )
+    positions = template_positions(names)
+    unplaced = [
+        name
+        for name, kind, position in zip(names, types, positions, strict=True)
+        if kind == "eeg" and np.isnan(position).any()
+    ]
+    if unplaced:
+        warnings.append(
+            f"{recording.name}: the positions of {listing(unplaced, most=6)} are unknown. If they "
+            "are not scalp EEG, set eeg.channel_types."
+        )
+    return Channels(tuple(names), tuple(types), bad, positions, retyped, warnings)

@@ -1,0 +1,150 @@
+"""Opening an EEG recording without loading it.
+
+MNE's readers are called directly. mne-bids' would replace the file's markers by events.tsv, and
+would leave lock files in the input folder.
+"""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.settings import EegSettings
+from eegfmri_app.core.text import require_file
+from eegfmri_app.dataset.channels import Channels, describe_channels
+from eegfmri_app.dataset.pairing import EegFiles
+from eegfmri_app.dataset.sidecars import Sidecar
+from eegfmri_app.errors import AppError, DataError
+
+# What MNE says, as a warning only, of a file that ends too soon.
+_SIGNS_OF_TRUNCATION = ("does not match the file size", "outside data range")
+
+
+@dataclass(frozen=True, eq=False)
+class RawEeg:
+    """Some channels of a recording on disk, read piece by piece."""
+
+    path: Path
+    raw: mne.io.BaseRaw
+    rows: np.ndarray
+
+    @property
+    def sfreq(self) -> float:
+        return float(self.raw.info["sfreq"])
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.rows)
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.raw.n_times)
+
+    @property
+    def duration(self) -> float:
+        return self.n_samples / self.sfreq
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        try:
+            data = self.raw.get_data(self.rows, start, stop, verbose="error")
+        except (OSError, ValueError, RuntimeError, AssertionError) as error:
+            raise _damaged(self.path, error) from error
+        return np.asarray(data, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class EegRecording:
+    signal: RawEeg  # every channel
+    channels: Channels
+    markers: pd.DataFrame  # onset, duration, trial_type; from the file itself
+    line_frequency: float | None
+    reference: str | None
+    warnings: list[str]
+
+
+def _damaged(path: Path, cause: object) -> DataError:
+    first_line = (str(cause).strip().splitlines() or [type(cause).__name__])[0].rstrip(".")
+    return DataError(
+        f"this recording is truncated or damaged ({first_line}).", "Copy or export it again.", path
+    )
+
+
+def _reader_options(path: Path) -> dict[str, Any]:
+    """A header often names its files from before they were renamed, so those beside it win."""
+    if path.suffix.lower() != ".vhdr":
+        return {}
+    overrides = {}
+    for key, suffixes in (("data_fname", (".eeg", ".dat")), ("marker_fname", (".vmrk",))):
+        for sibling in (path.with_suffix(suffix) for suffix in suffixes):
+            if key not in overrides and (sibling.exists() or sibling.is_symlink()):
+                require_file(sibling)
+                overrides[key] = sibling.name
+    return {"overrides": overrides}
+
+
+def _open(path: Path) -> mne.io.BaseRaw:
+    require_file(path)
+    if path.with_suffix(".fdt").is_symlink():
+        require_file(path.with_suffix(".fdt"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            raw = mne.io.read_raw(path, verbose="warning", **_reader_options(path))
+        except AppError:
+            raise
+        except Exception as error:  # the readers raise anything at a malformed file
+            raise _damaged(path, error) from error
+    for warning in caught:
+        if any(sign in str(warning.message) for sign in _SIGNS_OF_TRUNCATION):
+            raise _damaged(path, warning.message)
+    return raw
+
+
+def _stim_markers(signal: RawEeg) -> list[tuple[float, float, str]]:
+    """A marker for each step up to a value in the trigger channels."""
+    found = []
+    for row in signal.rows:
+        values = signal.raw.get_data([row], verbose="error")[0]
+        if signal.path.suffix.lower() == ".bdf":  # the upper byte is the amplifier's state
+            values = (values.astype(np.int64) & 0xFFFF).astype(float)
+        if 0 < np.abs(values).max() < 0.01:  # codes that a reader took for microvolts
+            values = values * 1e6
+        codes = np.rint(values - np.median(values))
+        steps = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
+        found += [(int(step) / signal.sfreq, 0.0, f"{codes[step]:.0f}") for step in steps]
+    return found
+
+
+def open_eeg(files: EegFiles, settings: EegSettings) -> EegRecording:
+    path = files.recording
+    raw = _open(path)
+    signal = RawEeg(path, raw, np.arange(len(raw.ch_names)))
+    signal.read(max(signal.n_samples - 2, 0), signal.n_samples)  # fails if the end is missing
+    channels = describe_channels(
+        path, raw.ch_names, raw.get_channel_types(), files.channels, settings
+    )
+    notes = raw.annotations
+    marks = list(zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True))
+    marks += _stim_markers(RawEeg(path, raw, channels.of_type("stim")))
+    markers = pd.DataFrame(marks, columns=["onset", "duration", "trial_type"])
+    sidecar = Sidecar(files.sidecars)
+    messages = list(channels.warnings)
+    stated_rate = sidecar.number("SamplingFrequency")
+    if stated_rate and not np.isclose(stated_rate, signal.sfreq, rtol=1e-3):
+        messages.append(
+            f"{sidecar.file('SamplingFrequency').name} says {stated_rate:g} Hz, but {path.name} "
+            f"is sampled at {signal.sfreq:g} Hz. The file's rate was used."
+        )
+    reference = sidecar.value("EEGReference")
+    return EegRecording(
+        signal,
+        channels,
+        markers.astype({"onset": float, "duration": float, "trial_type": str}),
+        sidecar.number("PowerLineFrequency"),
+        None if reference is None else str(reference),
+        messages,
+    )

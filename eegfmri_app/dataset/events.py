@@ -1,0 +1,108 @@
+"""Events from the EEG file, from eeg/ and from func/, brought onto the EEG's clock."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.text import read_table
+from eegfmri_app.errors import DataError
+
+UNNAMED = "event"
+COLUMNS = ["onset", "duration", "trial_type"]
+# BrainVision's marker types say nothing without the value beside them.
+_GENERIC_TYPES = {"stimulus", "response", "scanner", "comment", "toggle", "syncstatus"}
+_TECHNICAL = re.compile(
+    r"new segment|sync ?(on|off|status)|^boundary$|^edge|^time 0|pulse artifact|^qrs|^r-?peak",
+    re.IGNORECASE,
+)
+_BAD = re.compile(r"^BAD|^[Bb]ad [Ii]nterval")
+SAME_EVENT = 0.05  # seconds between two records of one event
+
+
+def no_events() -> pd.DataFrame:
+    return pd.DataFrame({"onset": [], "duration": [], "trial_type": pd.Series(dtype=str)})
+
+
+def _name(kind: str, value: str) -> str:
+    # A bare number beside a type is usually the code that a converter gave that type.
+    if kind.lower() in _GENERIC_TYPES and value and not value.isdecimal():
+        return f"{kind}/{value}"
+    return kind or value or UNNAMED
+
+
+def read_events(path: Path | None) -> pd.DataFrame:
+    """onset, duration and trial_type, on whatever clock the file uses."""
+    if path is None:
+        return no_events()
+    table = read_table(path, "onset")
+    onsets, durations = table.numbers("onset"), np.nan_to_num(table.numbers("duration"))
+    if (durations < 0).any():
+        line = table.lines[int(np.argmax(durations < 0))]
+        raise DataError(f"line {line} has a negative duration.", "Use 0 or n/a.", path)
+    names = list(map(_name, table.text("trial_type"), table.text("value")))
+    events = pd.DataFrame(
+        {"onset": onsets, "duration": durations, "trial_type": pd.Series(names, dtype=str)}
+    )
+    return events[np.isfinite(onsets)].sort_values("onset", kind="stable", ignore_index=True)
+
+
+def times_by_name(events: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {str(name): rows["onset"].to_numpy() for name, rows in events.groupby("trial_type")}
+
+
+def _matching(events: pd.DataFrame, pattern: re.Pattern[str]) -> np.ndarray:
+    return np.array([bool(pattern.search(name)) for name in events["trial_type"]], dtype=bool)
+
+
+def bad_spans(events: pd.DataFrame) -> np.ndarray:
+    """Start and stop (spans, 2) of what someone marked as bad."""
+    bad = events[_matching(events, _BAD)]
+    return np.column_stack([bad["onset"], bad["onset"] + bad["duration"]])
+
+
+def experimental(events: pd.DataFrame, scanner_markers: Collection[str]) -> pd.DataFrame:
+    """Without what the amplifier, the scanner and cleaning programs marked."""
+    technical = _matching(events, _TECHNICAL) | _matching(events, _BAD)
+    return events[~technical & ~events["trial_type"].isin(scanner_markers)]
+
+
+def distance_to_nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each time, the nearest of `others` minus it."""
+    if not len(others):
+        return np.full(times.shape, np.inf)
+    others = np.sort(others)
+    after = np.clip(np.searchsorted(others, times), 0, len(others) - 1)
+    late, early = others[after] - times, others[np.maximum(after - 1, 0)] - times
+    return np.where(np.abs(early) < np.abs(late), early, late)
+
+
+def share_matched(times: np.ndarray, others: np.ndarray, tolerance: float = SAME_EVENT) -> float:
+    if not len(times):
+        return 0.0
+    return float((np.abs(distance_to_nearest(times, others)) <= tolerance).mean())
+
+
+def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """One table from two on the EEG's clock, and the trial types on which they disagree.
+
+    The scanner's table defines the task. Where both have an event, the EEG's onset is the more
+    exact; trial types that only the EEG has are kept, but outside the task.
+    """
+    if scanner.empty:
+        return eeg[COLUMNS].assign(is_task=True).reset_index(drop=True), []
+    task = scanner[COLUMNS].assign(is_task=True)
+    recorded, disputed = times_by_name(eeg), []
+    for name, times in times_by_name(task).items():
+        if name not in recorded:
+            continue
+        shift = distance_to_nearest(times, recorded[name])
+        close = np.abs(shift) <= 5 * SAME_EVENT
+        task.loc[task["trial_type"] == name, "onset"] = times + np.where(close, shift, 0)
+        if close.sum() < 0.5 * min(len(times), len(recorded[name])):
+            disputed.append(name)
+    others = eeg[~eeg["trial_type"].isin(task["trial_type"])][COLUMNS].assign(is_task=False)
+    merged = pd.concat([task, others]).sort_values("onset", kind="stable", ignore_index=True)
+    return merged, disputed

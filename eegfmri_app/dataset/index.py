@@ -1,0 +1,142 @@
+"""One participant's files in a BIDS folder, and the sidecars that they inherit."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from bids.layout import parse_file_entities
+from bids.layout.models import Config, Entity
+from bids_validator import BIDSValidator
+
+from eegfmri_app.core.text import read_json
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.errors import DataError, MissingInputError
+
+Entities = Mapping[str, str]
+_NOT_INHERITED = {"suffix", "extension", "datatype"}
+
+
+@cache
+def _definitions() -> list[Entity]:
+    configs = [Config.load(name) for name in ("bids", "derivatives")]
+    return [entity for config in configs for entity in config.entities.values()]
+
+
+def entity_names() -> set[str]:
+    return {entity.name for entity in _definitions()} | {"datatype"}
+
+
+def parse_name(name: str) -> dict[str, str]:
+    """Entities under pybids' names, from a file name alone: folders above must not add any."""
+    found = parse_file_entities(f"/{name}", entities=_definitions())
+    return {key: str(value) for key, value in found.items()}
+
+
+def same_label(key: str, first: str | None, second: str | None) -> bool:
+    """Runs compare as integers, so that run-01 is run-1."""
+    if key == "run" and first and second and first.isdecimal() and second.isdecimal():
+        return int(first) == int(second)
+    return first == second
+
+
+@dataclass(frozen=True)
+class BidsFile:
+    path: Path
+    entities: Entities
+
+    def get(self, key: str) -> str | None:
+        return self.entities.get(key)
+
+
+def _names(folder: Path) -> list[str]:
+    try:
+        return sorted(name for name in os.listdir(folder) if not name.startswith("."))  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise MissingInputError(
+            f"this folder cannot be read ({error.strerror}).", "Check its permissions.", folder
+        ) from error
+
+
+def subjects_in(root: Path) -> list[str]:
+    names = [name.removeprefix("sub-") for name in _names(root) if name.startswith("sub-")]
+    return [name for name in names if name.isalnum() and (root / f"sub-{name}").is_dir()]
+
+
+class Index:
+    """The eeg/ and func/ files of one participant. Nothing else is visited, nothing written."""
+
+    def __init__(self, root: Path, subject: str) -> None:
+        self.root = root
+        self.subject = subject
+        self._listings: dict[Path, list[BidsFile]] = {}
+
+    def _listing(self, folder: Path) -> list[BidsFile]:
+        if folder not in self._listings:
+            self._listings[folder] = [
+                BidsFile(folder / name, parse_name(name)) for name in _names(folder) if "." in name
+            ]
+        return self._listings[folder]
+
+    def _folders(self, session: str | None, datatype: str) -> list[Path]:
+        """From the root down to a data folder."""
+        subject = self.root / f"sub-{self.subject}"
+        above = [self.root, subject, *([subject / f"ses-{session}"] if session else [])]
+        return [*above, above[-1] / datatype]
+
+    def files(self, datatype: str) -> Iterator[BidsFile]:
+        names = _names(self.root / f"sub-{self.subject}")
+        sessions = [name.removeprefix("ses-") for name in names if name.startswith("ses-")]
+        for session in [None, *sessions]:
+            for file in self._listing(self._folders(session, datatype)[-1]):
+                if file.get("subject") == self.subject:
+                    from_folder = {"session": session} if session else {}
+                    yield BidsFile(file.path, {**from_folder, **file.entities})
+
+    def inherited(
+        self, entities: Entities, datatype: str, suffix: str, extension: str
+    ) -> list[Path]:
+        """The files that apply under BIDS' inheritance principle, the most specific last."""
+        found = []
+        for folder in self._folders(entities.get("session"), datatype):
+            applicable = [
+                file
+                for file in self._listing(folder)
+                if file.path.name.endswith(suffix + extension)
+                and file.get("suffix") in (suffix, None)
+                and all(
+                    same_label(key, value, entities.get(key))
+                    for key, value in file.entities.items()
+                    if key not in _NOT_INHERITED
+                )
+            ]
+            found += [file.path for file in sorted(applicable, key=lambda f: len(f.entities))]
+        return found
+
+    def nearest(self, entities: Entities, datatype: str, suffix: str) -> Path | None:
+        """The most specific table with this suffix."""
+        return next(reversed(self.inherited(entities, datatype, suffix, ".tsv")), None)
+
+    def validation_warnings(self) -> list[str]:
+        warnings = []
+        description = self.root / "dataset_description.json"
+        try:
+            read_json(description)
+        except (DataError, MissingInputError) as error:
+            warnings.append(f"BIDS validation: {description.name}: {error.cause}")
+        validator = BIDSValidator()
+        invalid = [
+            file.path.name
+            for datatype in ("eeg", "func")
+            for file in self.files(datatype)
+            if not validator.is_bids(f"/{file.path.relative_to(self.root).as_posix()}")
+        ]
+        if invalid:
+            warnings.append(
+                f"BIDS validation: {count(len(invalid), 'file')} with a name that BIDS does not "
+                f"define: {listing(invalid, most=3)}."
+            )
+        return warnings

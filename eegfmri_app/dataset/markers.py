@@ -1,0 +1,138 @@
+"""Trains of volume markers: found by their period, and repaired on a fitted line."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+# BrainAmp's clock-status marker comes every 2.000 s, scanning or not.
+_NEVER_VOLUMES = re.compile(r"sync ?(on|off|status)|new segment", re.IGNORECASE)
+_USUAL_NAMES = re.compile(r"r ?128|scan|volume|slice|mri|\b(tr|t +1|v +1)\b", re.IGNORECASE)
+_PERIOD_TOLERANCE = 0.01  # a sidecar's TR is often rounded
+_MOST_MISSING = 4  # volumes in a row; a longer pause ends a scan
+_MIN_TRAIN = 5
+_MIN_SLICES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """Evenly spaced volumes: volume `k` begins at `start + k * period`."""
+
+    start: float
+    period: float
+    numbers: np.ndarray  # which volumes were marked
+    times: np.ndarray  # and when
+    doubled: int = 0
+
+    @property
+    def n_volumes(self) -> int:
+        return int(self.numbers[-1]) + 1
+
+    @property
+    def missing(self) -> int:
+        return self.n_volumes - len(self.numbers)
+
+    @property
+    def residuals(self) -> np.ndarray:
+        return self.times - self.onset(self.numbers)
+
+    def onset(self, number: np.ndarray | int) -> np.ndarray:
+        return self.start + self.period * np.asarray(number)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A marker that keeps the scanner's pace, with one train for each scan."""
+
+    name: str
+    per_volume: int
+    trains: list[Train]
+
+    @property
+    def has_usual_name(self) -> bool:
+        return bool(_USUAL_NAMES.search(self.name))
+
+    def is_the_scanners(self, n_volumes: int) -> bool:
+        """A stimulus may keep the scanner's pace for a while, but hardly for a whole run."""
+        longest = max(train.n_volumes for train in self.trains)
+        return self.has_usual_name or longest >= 0.9 * n_volumes
+
+
+def fit_train(numbers: np.ndarray, times: np.ndarray, doubled: int = 0) -> Train:
+    period, start = np.polyfit(numbers, times, 1)
+    residuals = np.abs(times - start - period * numbers)
+    close = residuals <= 5 * np.median(residuals) + 1e-6
+    period, start = np.polyfit(numbers[close], times[close], 1)
+    return Train(float(start), float(period), numbers, times, doubled)
+
+
+def _nearest(times: np.ndarray, targets: np.ndarray | float) -> np.ndarray:
+    after = np.clip(np.searchsorted(times, targets), 1, len(times) - 1)
+    return np.where(targets - times[after - 1] <= times[after] - targets, after - 1, after)
+
+
+def _follow(times: np.ndarray, first: int, period: float, tolerance: float) -> list[int]:
+    """Indices of the markers that continue from `first`, one period or a few apart."""
+    chain = [first]
+    while True:
+        expected = times[chain[-1]] + period * np.arange(1, _MOST_MISSING + 2)
+        nearest = _nearest(times, expected)
+        fits = np.abs(times[nearest] - expected) <= tolerance
+        if not fits.any():
+            return chain
+        chain.append(int(nearest[np.argmax(fits)]))
+
+
+def _numbers(times: np.ndarray, period: float) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(np.rint(np.diff(times) / period))]).astype(int)
+
+
+def find_trains(name: str, times: np.ndarray, tr: float, sfreq: float) -> Candidate | None:
+    """The marker as a candidate, if it comes once a volume or once a slice."""
+    times = np.unique(times)
+    if len(times) < _MIN_TRAIN:
+        return None
+    partner = _nearest(times, times + tr)
+    steps = times[partner] - times
+    paced = np.abs(steps - tr) <= _PERIOD_TOLERANCE * tr + 2 / sfreq
+    if paced.mean() < 0.5:
+        return None
+    period = float(np.median(steps[paced]))
+    tolerance = max(3 / sfreq, 0.02 * tr)
+    per_volume = int(np.median((partner - np.arange(len(times)))[paced]))
+    if per_volume >= _MIN_SLICES:
+        tolerance = min(tolerance, 0.4 * float(np.median(np.diff(times))))
+    elif np.median(np.diff(times)[np.diff(times) > 0.1 * tr]) > 0.9 * tr:
+        per_volume = 1  # both edges of a pulse may be marked
+    else:
+        return None
+    trains, first = [], 0
+    while first < len(times):
+        chain = _follow(times, first, period, tolerance)
+        if len(chain) < _MIN_TRAIN:
+            first += 1
+            continue
+        end = int(np.searchsorted(times, times[chain[-1]] + period - tolerance))
+        doubled = end - first - len(chain) if per_volume == 1 else 0
+        trains.append(fit_train(_numbers(times[chain], period), times[chain], doubled))
+        first = end
+    return Candidate(name, per_volume, trains) if trains else None
+
+
+def joined(trains: list[Train]) -> Train | None:
+    """Several trains as one with a long stretch of markers lost, if they lie on one line."""
+    times = np.concatenate([train.times for train in trains])
+    period = max(trains, key=lambda train: train.n_volumes).period
+    whole = fit_train(_numbers(times, period), times, sum(train.doubled for train in trains))
+    jitter = max(np.abs(train.residuals).max() for train in trains)
+    return whole if np.abs(whole.residuals).max() <= 2 * jitter + 0.002 else None
+
+
+def find_candidates(markers: Mapping[str, np.ndarray], tr: float, sfreq: float) -> list[Candidate]:
+    found = (
+        find_trains(name, times, tr, sfreq)
+        for name, times in markers.items()
+        if not _NEVER_VOLUMES.search(name)
+    )
+    return [candidate for candidate in found if candidate]

@@ -1,0 +1,189 @@
+"""Finding preprocessed BOLD, with its mask and confounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegfmri_app.core.grid import NATIVE_SPACE, is_mni
+from eegfmri_app.core.settings import BoldSettings
+from eegfmri_app.core.words import listing
+from eegfmri_app.dataset import patterns
+from eegfmri_app.dataset.index import BidsFile, Entities, Index, same_label
+from eegfmri_app.dataset.selection import Selection
+from eegfmri_app.errors import DataError, MissingInputError
+
+# The entities that tell one acquisition from another.
+ACQUISITION_KEYS = (*patterns.RUN_KEYS, "acquisition", "ceagent", "reconstruction", "direction")
+NIFTI = (".nii", ".nii.gz")
+_PREFERRED_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
+
+
+@dataclass(frozen=True)
+class BoldFiles:
+    """Everything on disk about one BOLD run."""
+
+    image: Path
+    entities: Entities  # of the acquisition
+    space: str
+    mask: Path | None
+    confounds: Path | None
+    sidecars: Sequence[Path]  # the raw run's first
+    raw_image: Path | None
+    events: Path | None
+
+
+def is_bold(file: BidsFile) -> bool:
+    volumetric = file.get("extension") in NIFTI and file.get("part") in (None, "mag")
+    return volumetric and file.get("suffix") == "bold"
+
+
+def agree(first: Entities, second: Entities, keys: Sequence[str] = ACQUISITION_KEYS) -> bool:
+    return all(same_label(key, first.get(key), second.get(key)) for key in keys)
+
+
+def _derivative_roots(selection: Selection) -> list[Path]:
+    if selection.derivatives:
+        return list(selection.derivatives)
+    folder = selection.bids_dir / "derivatives"
+    named = sorted(path for path in folder.glob("*") if "fmriprep" in path.name.lower())
+    return [*named, *(path / "fmriprep" for path in named), folder]
+
+
+def _space(file: BidsFile) -> str:
+    return file.get("space") or NATIVE_SPACE
+
+
+def _rank(file: BidsFile) -> tuple[int, bool]:
+    space = _space(file)
+    preferred = [name == space for name in _PREFERRED_SPACES]
+    order = [*preferred, is_mni(space), space == "T1w", True]
+    return order.index(True), file.get("echo") is not None
+
+
+def _choose_version(versions: Sequence[BidsFile], settings: BoldSettings) -> BidsFile:
+    """One of the spaces and resolutions in which a run was written."""
+    offered = listing(sorted({file.path.name for file in versions}), most=4)
+    wanted = [
+        file
+        for file in versions
+        if settings.space in (None, _space(file)) and settings.resolution in (None, file.get("res"))
+    ]
+    if not wanted:
+        raise MissingInputError(
+            f"none of {offered} has the space and resolution asked for.",
+            "Change bold.space or bold.resolution.",
+            versions[0].path.parent,
+        )
+    best = [file for file in wanted if _rank(file) == min(map(_rank, wanted))]
+    if len({(_space(file), file.get("echo")) for file in best}) > 1:
+        raise DataError(
+            f"this run comes as {offered}.",
+            "Choose one with bold.space or --bids-filter-file.",
+            versions[0].path.parent,
+        )
+    # Resolutions hold the same data, so any fixed choice is right; the report names the file.
+    return min(best, key=lambda file: (file.get("res") is not None, file.get("res") != "2"))
+
+
+def _beside(image: BidsFile, files: Sequence[BidsFile]) -> tuple[Path | None, Path | None]:
+    """The brain mask and the confounds table of a preprocessed run."""
+    own = [file for file in files if agree(file.entities, image.entities)]
+    masks = (
+        file.path
+        for file in own
+        if (file.get("suffix"), file.get("desc")) == ("mask", "brain")
+        and file.get("extension") in NIFTI
+        and agree(file.entities, image.entities, ("space", "res", "cohort"))
+    )
+    tables = (f.path for f in own if (f.get("desc"), f.get("extension")) == ("confounds", ".tsv"))
+    return next(masks, None), next(tables, None)
+
+
+class PreprocessedBold:
+    """One participant's preprocessed runs, from derivatives or from `bold.pattern`."""
+
+    def __init__(self, raw: Index, selection: Selection, settings: BoldSettings) -> None:
+        self._raw, self._settings = raw, settings
+        self._raw_runs = [file for file in raw.files("func") if is_bold(file)]
+        self._index: Index | None = None
+        self._files: list[BidsFile] = []
+        if settings.pattern:
+            found = patterns.find(raw.root, settings.pattern, "bold.pattern", raw.subject)
+            self._files = [self._completed(file) for file in found]
+            images = [file for file in self._files if file.path.name.endswith(NIFTI)]
+        else:
+            images = self._from_derivatives(selection)
+        self._images = [file for file in images if selection.passes(file, "bold")]
+        self._acquired = [
+            file
+            for file in self._raw_runs
+            if selection.passes(file, "bold", ("space", "res", "desc"))
+        ]
+
+    def _from_derivatives(self, selection: Selection) -> list[BidsFile]:
+        for root in _derivative_roots(selection):
+            self._index = Index(root, self._raw.subject)
+            self._files = list(self._index.files("func"))
+            images = [f for f in self._files if is_bold(f) and f.get("desc") == self._settings.desc]
+            if images:
+                return images
+        return []
+
+    def _completed(self, file: BidsFile) -> BidsFile:
+        """A pattern may leave out entities; take them from the one raw run that it can mean."""
+        given = [key for key in ACQUISITION_KEYS if file.get(key)]
+        meant = [run for run in self._raw_runs if agree(run.entities, file.entities, given)]
+        if len(meant) != 1:
+            return file
+        labels = {key: value for key, value in meant[0].entities.items() if key in ACQUISITION_KEYS}
+        return BidsFile(file.path, labels | dict(file.entities))
+
+    def acquisitions(self) -> list[Entities]:
+        """Every BOLD run, whether or not it was preprocessed. Raw labels come first."""
+        found: list[Entities] = []
+        for file in [*self._acquired, *self._images]:
+            if not any(agree(file.entities, other) for other in found):
+                keys = ("subject", *ACQUISITION_KEYS)
+                found.append({key: value for key, value in file.entities.items() if key in keys})
+        return found
+
+    def files(self, acquisition: Entities) -> BoldFiles | None:
+        """The files of one acquisition, or None if it was not preprocessed."""
+        versions = [file for file in self._images if agree(file.entities, acquisition)]
+        if not versions:
+            return None
+        settings, root = self._settings, self._raw.root
+        if self._index:
+            image = _choose_version(versions, settings)
+            space = _space(image)
+            mask, confounds = _beside(image, self._files)
+            own = self._index.inherited(image.entities, "func", "bold", ".json")
+        else:
+            if len(versions) > 1:
+                raise DataError(
+                    f"{versions[0].path.name} and {versions[1].path.name} match for one run.",
+                    "Make bold.pattern more specific, or give it {task} and {run}.",
+                    versions[0].path.parent,
+                )
+            image, mask, confounds = versions[0], None, None
+            space = settings.space or _space(image)
+            sidecar = image.path.with_name(image.path.name.split(".nii")[0] + ".json")
+            own = [sidecar] if sidecar.is_file() else []
+        if settings.mask:
+            mask = patterns.find_one(root, settings.mask, "bold.mask", acquisition)
+        if settings.confounds_file:
+            confounds = patterns.find_one(
+                root, settings.confounds_file, "bold.confounds_file", acquisition
+            )
+        raw = next((run for run in self._raw_runs if agree(run.entities, acquisition)), None)
+        raw_entities = raw.entities if raw else acquisition
+        return BoldFiles(
+            image=image.path,
+            entities=acquisition,
+            space=space,
+            mask=mask,
+            confounds=confounds,
+            sidecars=[*self._raw.inherited(raw_entities, "func", "bold", ".json"), *own],
+            raw_image=raw.path if raw else None,
+            events=self._raw.nearest(raw_entities, "func", "events"),
+        )

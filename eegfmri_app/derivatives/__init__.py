@@ -1,0 +1,1 @@
+"""Names, writes and reads the output folder."""

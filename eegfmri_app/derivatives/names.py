@@ -1,0 +1,95 @@
+"""The one table of output names."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+FORMAT_VERSION = 1
+GROUP = "group"
+QUALITY = "quality"  # the desc- label of what describes the prepared runs
+MANIFEST_SUFFIX = "result"
+BIDSIGNORE = (
+    "*.html",
+    "/logs",
+    "/group",
+    "/layout_config.json",
+    "figures",
+    *(
+        f"*_{suffix}.*"
+        for suffix in (
+            "array",
+            "clusters",
+            "components",
+            "metrics",
+            MANIFEST_SUFFIX,
+            "runs",
+            "statmap",
+            "timeseries",
+        )
+    ),
+)
+
+# Entities in the order that they take in a name.
+_ORDER = {
+    "subject": "sub",
+    "session": "ses",
+    "task": "task",
+    "acquisition": "acq",
+    "run": "run",
+    "space": "space",
+    "contrast": "contrast",
+    "stat": "stat",
+    "item": "item",
+    "desc": "desc",
+}
+
+
+def safe_label(text: str) -> str:
+    """Text as a BIDS label: 'alpha (8-12)' becomes 'alpha812'."""
+    return re.sub(r"[^A-Za-z0-9+]", "", text) or "unnamed"
+
+
+def file_name(entities: Mapping[str, str | None], suffix: str, extension: str) -> str:
+    parts = [
+        f"{short}-{safe_label(label)}"
+        for key, short in _ORDER.items()
+        if (label := entities.get(key))
+    ]
+    return f"{'_'.join([*parts, suffix])}{extension}"
+
+
+def sidecar_of(path: Path) -> Path:
+    return path.with_name(path.name.split(".")[0] + ".json")
+
+
+def report_path(root: Path, subject: str | None) -> Path:
+    return root / (f"sub-{subject}.html" if subject else f"{GROUP}.html")
+
+
+@dataclass(frozen=True, order=True)
+class Source:
+    """Whose result, of which session and task. The group has no subject."""
+
+    subject: str
+    session: str
+    task: str
+
+    @property
+    def entities(self) -> dict[str, str]:
+        return {key: value for key, value in vars(self).items() if value}
+
+    @property
+    def label(self) -> str:
+        return "_".join(f"{_ORDER[key]}-{value}" for key, value in self.entities.items())
+
+    def folder(self, datatype: str) -> Path:
+        """Relative to the output folder."""
+        if not self.subject:
+            return Path(GROUP, "figures") if datatype == "figures" else Path(GROUP)
+        subject = Path(f"sub-{self.subject}")
+        in_session = self.session and datatype != "figures"
+        return (subject / f"ses-{self.session}" if in_session else subject) / datatype
+
+    def path(self, datatype: str, suffix: str, extension: str, **entities: str | None) -> Path:
+        return self.folder(datatype) / file_name({**self.entities, **entities}, suffix, extension)

@@ -1,0 +1,75 @@
+"""Electrode positions from channel names, and which electrodes are neighbours."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import mne
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+
+TEMPLATE = "fsaverage_1005"
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+# Centre of the sphere that fits the template's scalp, in the head frame.
+HEAD_CENTRE = np.array([0.0, 0.012, 0.043])
+
+
+def plain_name(name: str) -> str:
+    """What spellings of one electrode share: 'EEG FP1-Ref' and 'Fp1' both give 'fp1'."""
+    plain = re.sub(r"^eeg[\s_:-]+|[\s_-]+(ref|le|avg|av|car)$|\.+$", "", name.strip().lower())
+    return _OLD_NAMES.get(plain, plain)
+
+
+def find_channel(name: str, channels: Sequence[str]) -> str | None:
+    """The channel that `name` means, under any usual spelling."""
+    if name in channels:
+        return name
+    return next((other for other in channels if plain_name(other) == plain_name(name)), None)
+
+
+def head_positions(montage: mne.channels.DigMontage) -> dict[str, np.ndarray]:
+    """A montage's positions in the head frame, by plain name."""
+    info = mne.create_info(montage.ch_names, 1.0, "eeg")
+    info.set_montage(montage, verbose="error")
+    return {plain_name(channel["ch_name"]): channel["loc"][:3] for channel in info["chs"]}
+
+
+@cache
+def _template() -> dict[str, np.ndarray]:
+    # Only the second montage has the mastoids and ear lobes.
+    colin, fsaverage = (
+        head_positions(mne.channels.make_standard_montage(name))
+        for name in ("colin27_1005", TEMPLATE)
+    )
+    return colin | fsaverage
+
+
+def template_positions(channels: Sequence[str]) -> np.ndarray:
+    """Head-frame positions in metres (channels, 3), NaN where a name is not in the 10-05 system."""
+    return np.array([_template().get(plain_name(name), np.full(3, np.nan)) for name in channels])
+
+
+def flatten(positions: np.ndarray) -> np.ndarray:
+    """Positions seen from above, (channels, 2): the nose points up and the equator is at 1."""
+    x, y, z = (positions - HEAD_CENTRE).T
+    radius = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    angle = np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+
+
+def neighbours(positions: np.ndarray) -> np.ndarray:
+    """Adjacency (channels, channels) by triangulation. Unplaced channels neighbour all others."""
+    adjacent = ~np.eye(len(positions), dtype=bool)
+    placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    if len(placed) < 4:
+        return adjacent
+    try:
+        triangles = placed[Delaunay(flatten(positions[placed]), qhull_options="QJ").simplices]
+    except QhullError:
+        return adjacent
+    edges = np.unique(np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)), axis=0)
+    lengths = np.linalg.norm(positions[edges[:, 0]] - positions[edges[:, 1]], axis=1)
+    first, second = edges[lengths <= 2 * np.median(lengths)].T  # not across the face or the neck
+    adjacent[np.ix_(placed, placed)] = False
+    adjacent[first, second] = adjacent[second, first] = True
+    return adjacent

@@ -1,0 +1,1 @@
+"""The analyses. Each turns runs, or saved participant results, into a Result."""

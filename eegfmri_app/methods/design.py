@@ -1,0 +1,172 @@
+"""Pooling runs: the volumes that are kept, and the covariates that both modalities lose."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from eegfmri_app.bold.hrf import event_response
+from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.settings import InferenceSettings
+from eegfmri_app.core.words import count, listing, suggestion
+from eegfmri_app.errors import DataError
+from eegfmri_app.stats.linear import orthonormal_basis, unit_residuals
+
+MIN_FREE_VOLUMES = 20
+_MIN_RUN_VOLUMES = 10
+_TASK_SHARE_PER_RUN = 1 / 5  # of the volumes, spent on task regressors
+_TASK_SHARE_POOLED = 1 / 3
+
+# How some events of a run would show in the EEG predictors: (volumes, regressors).
+EegResponse = Callable[[Run, pd.DataFrame], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The kept volumes of several runs, laid end to end."""
+
+    runs: Sequence[Run]
+    kept: Sequence[np.ndarray]  # for each run, true at the volumes in use
+    events: Sequence[pd.DataFrame]  # for each run, the task's events
+    nuisance: np.ndarray  # orthonormal (volumes, q)
+    task: np.ndarray  # orthonormal and orthogonal to `nuisance`; no columns without a task
+    warnings: Sequence[str]
+
+    @property
+    def run_lengths(self) -> list[int]:
+        return [int(kept.sum()) for kept in self.kept]
+
+    @property
+    def conditions(self) -> list[str]:
+        return _conditions(self.events)
+
+    def stack(self, per_run: Callable[[Run], np.ndarray]) -> np.ndarray:
+        """Concatenate the kept rows of an array that has one row for each volume of a run."""
+        return np.concatenate(
+            [per_run(run)[kept] for run, kept in zip(self.runs, self.kept, strict=True)]
+        )
+
+    def bold(self, grid: Grid) -> np.ndarray:
+        """BOLD (volumes, voxels) without the nuisance, each voxel scaled to length 1."""
+        bold = self.stack(lambda run: run.grid.within(run.bold, grid))
+        return unit_residuals(bold, self.nuisance)
+
+
+def _conditions(events: Sequence[pd.DataFrame]) -> list[str]:
+    return sorted({name for table in events for name in table["trial_type"]})
+
+
+def task_events(runs: Sequence[Run], conditions: Sequence[str] | None) -> list[pd.DataFrame]:
+    if conditions is None:
+        return [run.events[run.events["is_task"]] for run in runs]
+    known = _conditions([run.events for run in runs])
+    for name in conditions:
+        # One list may serve several tasks, so only a list that matches nothing is a mistake.
+        if known and not set(conditions) & set(known):
+            raise DataError(
+                f"inference.conditions names '{name}', but no event has that trial type.",
+                suggestion(name, known),
+            )
+    return [run.events[run.events["trial_type"].isin(conditions)] for run in runs]
+
+
+def stimulus_share(events: pd.DataFrame, centres: np.ndarray, span: float) -> np.ndarray:
+    """How much of `span` s around each centre the events cover. A brief event counts 0.5 s."""
+    starts = events["onset"].to_numpy()
+    stops = starts + np.maximum(events["duration"].to_numpy(), 0.5)
+    middle = centres[:, None]
+    overlap = np.minimum(stops, middle + span / 2) - np.maximum(starts, middle - span / 2)
+    return np.asarray(np.maximum(overlap, 0).sum(axis=1) / span)
+
+
+def _responses(run: Run, events: pd.DataFrame, model: str, in_eeg: EegResponse) -> np.ndarray:
+    onsets = events["onset"].to_numpy()
+    durations = events["duration"].to_numpy() * (model != "onsets")
+    kernels = range(3 if model == "flexible" else 1)
+    columns = [event_response(onsets, durations, run.volume_times, kernel) for kernel in kernels]
+    # Whatever the canonical HRF misses in BOLD must not be left over in the EEG as well.
+    return np.column_stack([*columns, in_eeg(run, events)] if model == "flexible" else columns)
+
+
+def _task_columns(
+    runs: Sequence[Run],
+    kept: Sequence[np.ndarray],
+    events: Sequence[pd.DataFrame],
+    model: str,
+    in_eeg: EegResponse,
+) -> tuple[np.ndarray, list[str]]:
+    """Regressors for each condition and run, or coarser ones where volumes are too few."""
+
+    def blocks(groups: Sequence[Sequence[str]]) -> list[np.ndarray]:
+        return [
+            np.hstack(
+                [
+                    _responses(run, table[table["trial_type"].isin(group)], model, in_eeg)[rows]
+                    for group in groups
+                ]
+            )
+            for run, rows, table in zip(runs, kept, events, strict=True)
+        ]
+
+    names = _conditions(events)
+    n_volumes = sum(int(rows.sum()) for rows in kept)
+    if not names:
+        return np.zeros((n_volumes, 0)), []
+    if model == "onsets":
+        return np.vstack(blocks([names])), []
+    separate = blocks([[name] for name in names])
+    if sum(block.any(axis=0).sum() for block in separate) <= _TASK_SHARE_PER_RUN * n_volumes:
+        return block_diag(*separate), []
+    if separate[0].shape[1] <= _TASK_SHARE_POOLED * n_volumes:
+        return np.vstack(separate), []
+    warning = (
+        f"{count(len(names), 'trial type')} are too many to model one by one in "
+        f"{count(n_volumes, 'volume')}, so they were modelled as one. Differences between them "
+        "can pass for coupling. Name the ones that matter in inference.conditions."
+    )
+    return np.vstack(blocks([names])), [warning]
+
+
+def build_design(
+    runs: Sequence[Run],
+    usable: Sequence[np.ndarray],
+    inference: InferenceSettings,
+    in_eeg: EegResponse,
+) -> Design:
+    """Pool the `usable` volumes of `runs`. A run with too few of them is left out."""
+    enough = [
+        rows.sum() >= run.nuisance.shape[1] + _MIN_RUN_VOLUMES
+        for run, rows in zip(runs, usable, strict=True)
+    ]
+    short = [
+        f"{run.name} ({rows.sum()} of {len(rows)} volumes usable, "
+        f"{count(run.nuisance.shape[1], 'nuisance regressor')})"
+        for run, rows, fits in zip(runs, usable, enough, strict=True)
+        if not fits
+    ]
+    remedy = "Raise bold.max_displacement, use fewer bold.confounds, or check the EEG's coverage."
+    if not any(enough):
+        raise DataError(f"Too few volumes are left in {listing(short)}.", remedy)
+    warnings = [f"Left out, with too few volumes: {listing(short)}. {remedy}"] if short else []
+    runs = [run for run, fits in zip(runs, enough, strict=True) if fits]
+    kept = [rows for rows, fits in zip(usable, enough, strict=True) if fits]
+    events = task_events(runs, inference.conditions)
+    unknown = sorted(set(inference.conditions or ()) - set(_conditions(events)))
+    if unknown:
+        warnings.append(f"inference.conditions names {listing(unknown)}, which this task lacks.")
+    nuisance = orthonormal_basis(
+        block_diag(*(run.nuisance[rows] for run, rows in zip(runs, kept, strict=True)))
+    )
+    columns, notes = _task_columns(runs, kept, events, inference.task_model, in_eeg)
+    task = orthonormal_basis(columns, beyond=nuisance)
+    free = len(nuisance) - nuisance.shape[1] - task.shape[1]
+    if free < MIN_FREE_VOLUMES:
+        raise DataError(
+            f"{count(len(nuisance), 'usable volume')} leave {free} degrees of freedom after the "
+            f"covariates; {MIN_FREE_VOLUMES} are needed.",
+            remedy,
+        )
+    return Design(runs, kept, events, nuisance, task, warnings + notes)

@@ -1,0 +1,1 @@
+"""Cross multivariate correlation coefficients (Ji et al., 2018)."""

@@ -1,0 +1,213 @@
+"""From one participant's runs to a Recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.run import Run, common_channels
+from eegfmri_app.core.words import suggestion
+from eegfmri_app.eeg.montage import find_channel, template_positions
+from eegfmri_app.errors import DataError, SettingsError
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.design import Design, build_design, stimulus_share
+from eegfmri_app.methods.xmcc import features
+from eegfmri_app.methods.xmcc.analysis import batches, target_factor
+from eegfmri_app.methods.xmcc.recording import Model, Recording, Stimuli
+from eegfmri_app.methods.xmcc.settings import XmccSettings
+from eegfmri_app.stats.linear import reciprocal
+from eegfmri_app.stats.surrogates import make_surrogates, restore_stationarity
+
+_ALWAYS_ON = 0.95  # events that cover this much of the time leave no baseline
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    recording: Recording
+    design: Design
+    values: np.ndarray  # (lags, volumes, features, channels), as measured
+    windows: features.Windows | None  # of the first run
+    ipli_reference: str | None
+    warnings: Sequence[str]
+
+
+def named_channel(name: str, channels: Sequence[str], key: str) -> str:
+    found = find_channel(name, channels)
+    if found is None:
+        raise DataError(
+            f"xmcc.{key} names '{name}', which is not a good channel of every run.",
+            suggestion(name, channels),
+        )
+    return found
+
+
+def _ipli_reference(options: XmccSettings, channels: Sequence[str], positions: np.ndarray) -> str:
+    if options.ipli_reference:
+        return named_channel(options.ipli_reference, channels, "ipli_reference")
+    distances = np.linalg.norm(positions - template_positions(["Oz"]), axis=1)
+    if np.isnan(distances).all():
+        raise DataError(
+            "iPLI needs a reference channel, and no channel is known to lie at Oz.",
+            "Set xmcc.ipli_reference, or leave ipli out of xmcc.features.",
+        )
+    return find_channel("Oz", channels) or channels[int(np.nanargmin(distances))]
+
+
+def _windows(run: Run, options: XmccSettings) -> features.Windows | None:
+    if options.frequency is None or not options.is_steady_state:
+        return None
+    return features.plan_windows(options.frequency, run.tr, options.window)
+
+
+def _span(run: Run, options: XmccSettings) -> float:
+    windows = _windows(run, options)
+    return windows.span if windows else run.tr
+
+
+def _run_features(
+    run: Run, options: XmccSettings, channels: Sequence[str], reference: str | None
+) -> np.ndarray:
+    """(volumes, lags, features, channels), each from the EEG one lag before the volume."""
+    options.check_band(run.eeg.band)
+    eeg, sfreq = run.eeg.data[run.eeg.rows(channels)], run.eeg.sfreq
+    centres = run.volume_times[:, None] - np.array(options.lags)
+    values = {}
+    if (windows := _windows(run, options)) and options.frequency:
+        coefficients = features.window_coefficients(eeg, sfreq, options.frequency, centres, windows)
+        values["amplitude"] = features.amplitude(coefficients)
+        values["pli"] = features.pli(coefficients)
+        if reference is not None:
+            values["ipli"] = features.ipli(coefficients, channels.index(reference))
+    if "power" in options.features:
+        values["power"] = features.log_power(eeg, sfreq, options.band, centres, _span(run, options))
+    return np.stack([values[name] for name in options.features], axis=2)
+
+
+def _target(context: Context[XmccSettings], grid: Grid) -> np.ndarray:
+    options = context.options
+    if options.roi_mask is not None:
+        if context.read_mask is None:
+            raise SettingsError("xmcc.roi_mask cannot be read here.", "Use xmcc.roi_center.")
+        target = context.read_mask(options.roi_mask, grid)
+    elif options.roi_center is not None:
+        distances = np.linalg.norm(grid.coordinates() - options.roi_center, axis=1)
+        target = distances <= options.roi_radius
+    else:
+        return np.ones(grid.n_voxels, dtype=bool)
+    if not target.any():
+        raise DataError(
+            f"The ROI holds no voxel of the brain mask in the space {grid.space}.",
+            "Check xmcc.roi_center and xmcc.roi_radius, or xmcc.roi_mask.",
+        )
+    return target
+
+
+def _stimuli(design: Design, with_durations: bool) -> tuple[Stimuli | None, list[str]]:
+    if not design.task.shape[1]:
+        return None, []
+    shares = np.concatenate(
+        [
+            stimulus_share(events, run.volume_times, run.tr)
+            for run, events in zip(design.runs, design.events, strict=True)
+        ]
+    )
+    if with_durations and np.minimum(shares, 1).mean() > _ALWAYS_ON:
+        return None, [
+            "The events cover the whole run, so there is no BOLD-alone map. Name the "
+            "stimulation's trial types in inference.conditions."
+        ]
+    rows = [
+        (index, event.onset, event.duration * with_durations)
+        for index, events in enumerate(design.events)
+        for event in events.itertuples()
+    ]
+    return Stimuli(design.stack(lambda run: run.volume_times), np.array(rows, dtype=float)), []
+
+
+def _model(
+    values: np.ndarray, bold: np.ndarray, design: Design, task: np.ndarray, rng: np.random.Generator
+) -> Model:
+    covariates = np.hstack([design.nuisance, task])
+    by_volume = np.moveaxis(values, 1, 0)
+    flat = by_volume.reshape(len(by_volume), -1)
+    series = restore_stationarity(flat, covariates, design.run_lengths, rng)
+    left = bold.any(axis=0) - ((task.T.astype(np.float32) @ bold) ** 2).sum(axis=0)
+    scale = np.sqrt(reciprocal(left.astype(np.float32), 1e-4))
+    return Model(covariates, np.moveaxis(series.reshape(by_volume.shape), 0, 1), scale)
+
+
+def _choose_lags(recording: Recording, reselect: bool) -> np.ndarray:
+    """For each draw, the lag at which one predictor alone explains the ROI best."""
+    n_lags, n_volumes, n_features, n_channels = recording.main.series.shape
+    n_draws = len(recording.surrogates)
+    best = np.zeros((n_lags, n_draws if reselect else 1))
+    if n_lags > 1:
+        target = target_factor(recording)
+        for lag in range(n_lags):
+            at_lag = replace(recording, lag_of_draw=np.full(n_draws, lag))
+            for draws in batches(best.shape[1], n_volumes * n_features * n_channels):
+                cross = target.T @ at_lag.predictors(recording.main, draws)
+                best[lag, draws] = (cross**2).sum(axis=1).max(axis=1)
+    return np.broadcast_to(best.argmax(axis=0), n_draws).copy()
+
+
+def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> Extraction:
+    options, inference = context.options, context.inference
+
+    def usable(run: Run) -> np.ndarray:
+        return np.logical_and.reduce([run.usable(lag, _span(run, options)) for lag in options.lags])
+
+    def in_eeg(run: Run, events: pd.DataFrame) -> np.ndarray:
+        span = _span(run, options)
+        shares = [stimulus_share(events, run.volume_times - lag, span) for lag in options.lags]
+        return np.column_stack(shares)
+
+    design = build_design(runs, [usable(run) for run in runs], inference, in_eeg)
+    first = design.runs[0].eeg
+    channels = common_channels([run.eeg.channels for run in design.runs])
+    if not channels:
+        raise DataError("The runs have no good EEG channel in common.", "Check channels.tsv.")
+    positions = first.positions[first.rows(channels)]
+    reference = (
+        _ipli_reference(options, channels, positions) if "ipli" in options.features else None
+    )
+    stacked = design.stack(lambda run: _run_features(run, options, channels, reference))
+    values = np.moveaxis(stacked, 0, 1)
+    bold = design.bold(grid)
+
+    rng = context.rng("stationarity")
+    beyond_task = _model(values, bold, design, design.task, rng) if design.task.shape[1] else None
+    if beyond_task and inference.task_covariates:
+        main = beyond_task
+    else:
+        main = _model(values, bold, design, design.task[:, :0], rng)
+    surrogates = make_surrogates(
+        design.run_lengths,
+        inference.permutations,
+        context.rng("surrogates"),
+        inference.null_model,
+        inference.alpha,
+    )
+    stimuli, warnings = _stimuli(design, with_durations=inference.task_model != "onsets")
+    recording = Recording(
+        channels=channels,
+        positions=positions,
+        bold=lambda: bold,
+        nuisance=design.nuisance,
+        main=main,
+        beyond_task=beyond_task,
+        stimuli=stimuli,
+        target=_target(context, grid),
+        surrogates=surrogates,
+        lag_of_draw=np.zeros(len(surrogates), dtype=int),
+    )
+    recording = replace(recording, lag_of_draw=_choose_lags(recording, options.reselect))
+    windows = _windows(design.runs[0], options)
+    if windows and windows.span > design.runs[0].tr:
+        warnings.append(
+            f"A TR of {design.runs[0].tr:g} s is too short for {features.MIN_WINDOWS} windows, so "
+            f"each volume's features come from {windows.span:.2f} s of EEG around it."
+        )
+    return Extraction(recording, design, values, windows, reference, [*design.warnings, *warnings])

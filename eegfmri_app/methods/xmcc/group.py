@@ -1,0 +1,136 @@
+"""xMCC for a group: the paper's concatenation over time, and a random-effects map."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.grid import Grid, common_grid
+from eegfmri_app.core.result import Result, StoredResult, Table
+from eegfmri_app.core.run import common_channels
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.eeg.montage import plain_name
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.maps import MapReport, inference_paragraph
+from eegfmri_app.methods.xmcc import recording, text
+from eegfmri_app.methods.xmcc.analysis import Concatenation
+from eegfmri_app.methods.xmcc.settings import XmccSettings
+from eegfmri_app.methods.xmcc.summary import Summary
+from eegfmri_app.stats.group import sign_flip_test
+
+_PARTICIPANT_COLUMNS = {
+    "participant": "Participant and session",
+    "volumes": "Volumes analysed",
+    "feature": "The feature that the participant's own analysis selected",
+    "channels": "The channels that it selected",
+    "lag": "Its lag in seconds",
+    "finding": "What its eeg map shows",
+}
+
+
+def _channel_rows(results: Sequence[StoredResult]) -> tuple[list[list[int]], list[str]]:
+    """For each result, where the channels that all share are; and warnings."""
+    names = [[plain_name(name) for name in each.facts["channels"]] for each in results]
+    shared = common_channels(names)
+    if not shared:
+        raise DataError(
+            "The participants have no good EEG channel in common.",
+            "Choose participants with one cap through --participant-label.",
+        )
+    warnings = []
+    lost = {
+        name
+        for each in results
+        for name in each.facts["channels"]
+        if plain_name(name) not in shared
+    }
+    if lost:
+        warnings.append(
+            f"The concatenation leaves out channels that some lack: {listing(sorted(lost))}."
+        )
+    references = {each.facts["ipli_reference"] or "" for each in results}
+    if len({plain_name(name) for name in references}) > 1:
+        warnings.append(
+            f"iPLI has different reference channels across participants "
+            f"({listing(sorted(references))}). Set xmcc.ipli_reference to one that all have."
+        )
+    return [[own.index(name) for name in shared] for own in names], warnings
+
+
+def _excess_by_participant(results: Sequence[StoredResult], grid: Grid) -> np.ndarray:
+    """(participants, voxels); one person's sessions are not independent, so they are averaged."""
+    sessions: dict[str, list[np.ndarray]] = {}
+    for each in results:
+        excess = each.grid().within(np.array(each.array("excess")), grid)
+        sessions.setdefault(each.subject, []).append(excess)
+    return np.array([np.mean(maps, axis=0) for maps in sessions.values()])
+
+
+def _add_random_effects(
+    results: Sequence[StoredResult],
+    grid: Grid,
+    context: Context[XmccSettings],
+    result: Result,
+    maps: MapReport,
+) -> list[str]:
+    """Add the map, and return its methods text."""
+    excess = _excess_by_participant(results, grid)
+    if len(excess) < 2:
+        result.warnings.append("There is one participant only, so no random-effects map.")
+        return []
+    test = sign_flip_test(
+        excess,
+        two_sided=False,
+        permutations=context.inference.permutations,
+        seed=context.rng("signs"),
+    )
+    phrase = maps.add(
+        "eegRfx",
+        "t",
+        test,
+        title="Random effects",
+        question="Where do participants, each with their own predictors, consistently exceed "
+        "their own null? This map generalises beyond the sample; the concatenation does not.",
+        symbol="t",
+    )
+    result.findings.append(
+        f"Across {count(len(excess), 'participant')} (random effects): {phrase}."
+    )
+    return [text.random_effects_paragraph(len(test.null_max))]
+
+
+def analyse(results: Sequence[StoredResult], context: Context[XmccSettings]) -> Result:
+    grid = common_grid(each.grid() for each in results)
+    rows, warnings = _channel_rows(results)
+    recordings = [recording.load(each, grid, own) for each, own in zip(results, rows, strict=True)]
+    if not recordings[0].target.any():
+        raise DataError("No voxel of the target is in every participant's mask.", "Widen the ROI.")
+    sizes = [len(each.surrogates) for each in recordings]
+    draws = context.rng("draws").integers(
+        sizes, size=(context.inference.permutations + 1, len(sizes))
+    )
+    draws[0] = 0
+    data = Concatenation(recordings, draws)
+    selection = data.select(context.options)
+    eeg = data.eeg_test(selection)
+
+    result = Result(grid, warnings=warnings)
+    maps = MapReport(result, grid, context.inference)
+    summary = Summary(result, maps, data, selection, context)
+    summary.add_eeg_map(eeg)
+    random_effects = _add_random_effects(results, grid, context, result, maps)
+    summary.add_controls(eeg)
+    means = [each.array("meanFeatures")[:, own] for each, own in zip(results, rows, strict=True)]
+    summary.add_selection(np.mean(means, axis=0))
+    maps.finish()
+    outlines = [{"participant": each.label} | each.facts["selected"] for each in results]
+    frame = pd.DataFrame(outlines, columns=list(_PARTICIPANT_COLUMNS))
+    result.tables.append(Table("participants", "Participants", frame, _PARTICIPANT_COLUMNS))
+    result.methods += [
+        text.concatenation_paragraph(recordings),
+        *summary.paragraphs(),
+        *random_effects,
+        inference_paragraph(context.inference, grid),
+    ]
+    return result

@@ -1,0 +1,130 @@
+"""Settings of xMCC."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from eegfmri_app.core.settings import EegSettings, MethodSettings, Names, OneOrMore, setting
+from eegfmri_app.errors import SettingsError
+
+Feature = Literal["amplitude", "pli", "ipli", "power"]
+Lag = Annotated[float, Field(ge=-60, le=60)]
+
+
+class XmccSettings(MethodSettings):
+    """xMCC: which few EEG channels predict BOLD, and where (Ji et al., 2018)."""
+
+    frequency: float | None = setting(
+        None, "Hz", "Frequency of the steady-state response. Required, except for power.", gt=0
+    )
+    features: Annotated[tuple[Feature, ...], OneOrMore] = setting(
+        ("amplitude", "pli", "ipli"),
+        "choices",
+        "Candidates among amplitude, pli, ipli and power; the best one is selected.",
+        min_length=1,
+    )
+    band: tuple[float, float] = setting((8.0, 12.0), "Hz", "Band of the power feature.")
+    window: float | None = setting(
+        None,
+        "s",
+        "Length of the moving window. Empty: whole periods, about 0.5 s.",
+        gt=0,
+        le=30,
+    )
+    ipli_reference: str | None = setting(
+        None, "channel", "Reference channel of iPLI. Empty: Oz, or the channel nearest to it."
+    )
+    lag: Literal["roi"] | Lag = setting(
+        4.0, "s", "How long BOLD follows the EEG, or roi to estimate it for each participant."
+    )
+    lag_candidates: tuple[Lag, ...] = setting(
+        (2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0),
+        "s",
+        "The lags that roi chooses from.",
+        min_length=1,
+        max_length=50,
+    )
+    roi_center: tuple[float, float, float] | None = setting(
+        None, "mm", "Centre [x, y, z] of the target of the selection. Empty: the whole brain."
+    )
+    roi_radius: float = setting(8.0, "mm", "Radius around roi_center.", gt=0)
+    roi_mask: str | None = setting(
+        None, "path", "A mask image as the target, absolute or relative to the BIDS folder."
+    )
+    cluster_scale: float = setting(
+        0.2, "MUC", "The paper's s; a larger one gives larger channel clusters.", "group", ge=0
+    )
+    max_predictors: int = setting(5, "channels", "Largest subset tried.", "group", ge=1, le=12)
+    min_gain: float = setting(
+        0.05,
+        "fraction",
+        "A further predictor must add this much to the error reduction reached so far.",
+        "group",
+        ge=0,
+    )
+    exact_limit: int = setting(
+        5000,
+        "subsets",
+        "A size with at most this many subsets is searched exhaustively.",
+        "group",
+        ge=1,
+        le=50_000_000,
+    )
+    beam_width: int = setting(
+        50, "subsets", "Larger sizes extend this many best subsets.", "group", ge=1, le=10_000
+    )
+    reselect: bool = setting(
+        True,
+        "true or false",
+        "Choose lag, feature and channels again in every draw of the null. false is too lenient.",
+    )
+    task_jitter: float = setting(
+        5.0, "s", "The BOLD-alone null moves each onset by up to this much.", "group", gt=0
+    )
+    fixed_channels: Names | None = setting(
+        None, "channels", "Averaged for the fixed-channel comparison. Empty: O1, Oz and O2."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.roi_center is not None and self.roi_mask is not None:
+            raise ValueError("give roi_center or roi_mask, not both")
+        if self.lag == "roi" and self.roi_center is None and self.roi_mask is None:
+            raise ValueError("lag: roi needs roi_center or roi_mask")
+        if not 0 < self.band[0] < self.band[1]:
+            raise ValueError("band must be [low, high], above 0")
+        if len(set(self.features)) < len(self.features):
+            raise ValueError("features names one twice")
+        if self.window and self.frequency and self.window * self.frequency < 1:
+            raise ValueError("window must hold at least one period of frequency")
+        return self
+
+    @property
+    def lags(self) -> tuple[float, ...]:
+        return self.lag_candidates if self.lag == "roi" else (self.lag,)
+
+    @property
+    def is_steady_state(self) -> bool:
+        return set(self.features) != {"power"}
+
+    def check(self, eeg: EegSettings) -> None:
+        if self.is_steady_state and self.frequency is None:
+            raise SettingsError(
+                "xMCC needs the stimulation frequency.",
+                "Add --set xmcc.frequency=HZ, or for rest --set xmcc.features=power.",
+            )
+        self.check_band((eeg.high_pass, eeg.low_pass))
+
+    def check_band(self, kept: tuple[float, float]) -> None:
+        needed: dict[str, tuple[float, ...]] = {}
+        if self.is_steady_state and self.frequency:
+            needed["frequency"] = (self.frequency,)
+        if "power" in self.features:
+            needed["band"] = self.band
+        for key, edges in needed.items():
+            if min(edges) < kept[0] or max(edges) > kept[1]:
+                raise SettingsError(
+                    f"xmcc.{key} ({' to '.join(f'{edge:g}' for edge in edges)} Hz) lies outside "
+                    f"the {kept[0]:g} to {kept[1]:g} Hz that the cleaned EEG holds.",
+                    "Change it, or eeg.high_pass, eeg.low_pass and eeg.sampling_rate.",
+                )

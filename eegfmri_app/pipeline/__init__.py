@@ -1,0 +1,1 @@
+"""The two stages: settings, preparation, workers and failure handling."""

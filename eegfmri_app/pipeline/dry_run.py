@@ -1,0 +1,101 @@
+"""What a run would do, and every problem it would meet. Nothing is written."""
+
+from collections import Counter
+
+from eegfmri_app.core.settings import CommonSettings
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.dataset.inspection import Inspection, inspect
+from eegfmri_app.errors import AppError, combined
+from eegfmri_app.pipeline import config, group
+from eegfmri_app.pipeline.job import Job
+from eegfmri_app.pipeline.participant import find_all, require_pairs
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _row(found: Inspection) -> list[str]:
+    train = found.clock.train
+    return [
+        found.pair.label,
+        str(len(train.times)) if train else "-",
+        str(found.timing.n_volumes),
+        f"{found.timing.tr:g}",
+        f"{found.volume_onsets[0]:.4f}",
+        str(round(found.drift_ppm)),
+        found.clock.source,
+    ]
+
+
+def _details(found: Inspection) -> list[str]:
+    channels, files = found.eeg.channels, found.pair.bold
+    types = ", ".join(f"{n} {kind}" for kind, n in Counter(channels.types).items())
+    if channels.retyped:
+        types += f" (by name: {listing(channels.retyped)})"
+    task = found.events[found.events["is_task"]]["trial_type"].value_counts(sort=False)
+    rows = [
+        ["EEG", f"{found.pair.eeg.recording}, {found.eeg.signal.sfreq:g} Hz"],
+        ["BOLD", f"{files.image}, space {files.space}"],
+        ["timing", f"{found.clock.source}; {found.clock.reason}"],
+        ["channels", types],
+        ["events", listing(f"{name} ({n})" for name, n in task.items())],
+        ["confounds", listing(found.confounds.described)],
+        ["censored", count(int((found.confounds.censored | ~found.covered).sum()), "volume")],
+        *(["warning", text] for text in found.warnings),
+    ]
+    return ["", found.pair.label, *(f"  {line}" for line in _aligned(rows))]
+
+
+def _plan(settings: CommonSettings) -> list[str]:
+    eeg, bold = settings.eeg, settings.bold
+    reference = eeg.reference if isinstance(eeg.reference, str) else listing(eeg.reference)
+    return [
+        "",
+        "Planned steps",
+        f"  EEG: resample to at most {eeg.sampling_rate:g} Hz, filter to {eeg.high_pass:g}-"
+        f"{eeg.low_pass:g} Hz, reference {reference}",
+        f"  BOLD: mask, smooth by {bold.smoothing:g} mm, remove confounds and drift below "
+        f"{bold.high_pass:.3g} Hz",
+        f"  Methods: {listing(settings.method)}",
+    ]
+
+
+def plan_participants(job: Job) -> tuple[str, AppError | None]:
+    """The text to show, and all problems as one."""
+    settings = config.build_settings(job.values, job.config)
+    if settings.method:
+        config.require_runnable(settings)
+    pairings = find_all(job, settings)
+    require_pairs(job, pairings)
+    header = ["pair", "markers", "volumes", "TR (s)", "offset (s)", "drift (ppm)", "timing from"]
+    rows, details, notes, problems = [header], [], [], []
+    for pairing in pairings.values():
+        notes += [*pairing.unpaired, *pairing.findings]
+        problems += [("", error) for error in pairing.problems]
+        for pair in pairing.pairs:
+            try:
+                found = inspect(pair, settings)
+            except AppError as error:
+                problems.append((pair.label, error))
+                rows.append([pair.label, *["-"] * (len(header) - 2), "PROBLEM, see below"])
+            else:
+                rows.append(_row(found))
+                details += _details(found)
+    lines = [*_aligned(rows), *details]
+    if notes:
+        lines += ["", "Warnings", *(f"  {note}" for note in dict.fromkeys(notes))]
+    return "\n".join([*lines, *_plan(settings)]), combined(problems) if problems else None
+
+
+def plan_group(job: Job) -> tuple[str, AppError | None]:
+    rows, problems = [["task", "method", "results"]], []
+    for (task, method), results in sorted(group.gather(job).items()):
+        if method in config.METHODS:
+            rows.append([task, method, listing((each.label for each in results), most=50)])
+            try:
+                group.group_settings(job, method, results)
+            except AppError as error:
+                problems.append(("", error))
+    return "\n".join(_aligned(rows)), combined(problems) if problems else None

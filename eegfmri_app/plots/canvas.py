@@ -1,0 +1,43 @@
+"""One style and one size for every figure."""
+
+import io
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
+
+import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+WIDTH_INCHES = 10
+BLUE, ORANGE, GREY = "#1f5fa8", "#d9730d", "#777777"
+
+Arguments = ParamSpec("Arguments")
+
+
+def new_figure(height: float, constrained: bool = True) -> Figure:
+    figure = Figure((WIDTH_INCHES, height), dpi=110, layout="constrained" if constrained else None)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def as_png(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
+    """Draw in the report's style, and return the picture."""
+
+    @wraps(draw)
+    def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
+        with mpl.rc_context(
+            {
+                "font.size": 10,
+                "axes.titlesize": 10,
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "legend.frameon": False,
+                "text.parse_math": False,  # a channel named "$x" is text
+            }
+        ):
+            buffer = io.BytesIO()
+            draw(*args, **kwargs).savefig(buffer, format="png", metadata={"Software": None})
+        return buffer.getvalue()
+
+    return render

@@ -1,0 +1,52 @@
+"""Values on the scalp, seen from above with the nose up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+
+from eegfmri_app.eeg.montage import flatten
+
+_EDGE = 1.3
+_REACH = 0.45  # colour stops this far from an electrode, so a partial cap stays partial
+
+
+def draw_head(axes: Axes) -> None:
+    axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=1))
+    axes.plot([-0.13, 0, 0.13], [0.99, 1.15, 0.99], color="black", linewidth=1)
+    axes.set(xlim=(-_EDGE, _EDGE), ylim=(-_EDGE, _EDGE), aspect="equal")
+    axes.set_axis_off()
+
+
+def topography(
+    axes: Axes, values: np.ndarray, positions: np.ndarray, channels: Sequence[str], unit: str
+) -> None:
+    """An interpolated map with its colour bar; bars instead where positions are unknown."""
+    placed = np.isfinite(positions).all(axis=1) & np.isfinite(values)
+    if placed.sum() < 3:
+        axes.bar(np.arange(len(values)), values)
+        step = max(1, len(channels) // 8)
+        axes.set_xticks(np.arange(len(values))[::step], channels[::step], rotation=90)
+        axes.set_ylabel(unit)
+        return
+    points, known = flatten(positions[placed]), values[placed]
+    pixels = np.mgrid[-_EDGE:_EDGE:120j, -_EDGE:_EDGE:120j].reshape(2, -1).T
+    image = RBFInterpolator(points, known, kernel="linear", smoothing=1e-6)(pixels)
+    outside = np.hypot(*pixels.T) > max(1.0, np.hypot(*points.T).max() + 0.03)
+    image[outside | (KDTree(points).query(pixels)[0] > _REACH)] = np.nan
+    signed = known.min() < 0 < known.max()
+    top = np.abs(known).max()
+    drawn = axes.imshow(
+        image.reshape(120, 120).T,
+        "RdBu_r" if signed else "viridis",
+        vmin=-top if signed else known.min(),
+        vmax=top if signed else known.max(),
+        origin="lower",
+        extent=(-_EDGE, _EDGE, -_EDGE, _EDGE),
+    )
+    axes.scatter(points[:, 0], points[:, 1], s=3, color="black")
+    draw_head(axes)
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.7, label=unit)

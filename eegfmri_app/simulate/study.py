@@ -1,0 +1,187 @@
+"""A simulated study as a BIDS folder, with preprocessed BOLD and the truth beside it."""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import mne
+import mne_bids
+import nibabel as nib
+import numpy as np
+import pandas as pd
+
+from eegfmri_app import __version__
+from eegfmri_app.core import seeds
+from eegfmri_app.core.text import read_json
+from eegfmri_app.derivatives.atomic import write_json, write_text, writing
+from eegfmri_app.derivatives.tsv import to_tsv
+from eegfmri_app.errors import OutputError
+from eegfmri_app.simulate import brain, paradigms, scalp
+
+TASK = "ssvep"
+VOLUME_MARKER = "Response/R128"
+_SFREQ = 500.0
+_TRUTH = Path("derivatives", "truth")
+_PREPROCESSED = Path("derivatives", "fmriprep")
+
+
+@dataclass(frozen=True)
+class Study:
+    participants: int = 6
+    sessions: int = 1
+    runs: int = 1
+    volumes: int = 200
+    tr: float = 2.0
+    voxel_size: int = 5
+    frequency: float = 10.0
+    coupling: float = 1.0  # at 0 both modalities still follow the task
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedRun:
+    eeg: np.ndarray  # (channels, samples) in volts
+    sfreq: float
+    volume_onsets: np.ndarray  # on the EEG's clock, as are the events
+    events: pd.DataFrame
+    bold: np.ndarray  # (x, y, z, volumes)
+    confounds: pd.DataFrame
+
+
+def traits(study: Study, subject: str) -> tuple[brain.Hrf, float]:
+    """A participant's HRF and alpha frequency."""
+    rng = seeds.generator(study.seed, subject)
+    return brain.Hrf.draw(rng), round(rng.uniform(9, 11), 2)
+
+
+def simulate_run(study: Study, subject: str, name: str) -> SimulatedRun:
+    rng = seeds.generator(study.seed, subject, name)
+    hrf, alpha = traits(study, subject)
+    onsets = rng.uniform(4, 12) + study.tr * np.arange(study.volumes)
+    scan = (onsets[0], onsets[-1] + study.tr)
+    times = np.arange(round((scan[1] + 5) * _SFREQ)) / _SFREQ
+    activity = paradigms.steady_state(rng, times, scan, study.frequency, study.coupling)
+    eeg = scalp.scalp_eeg(rng, activity.dipoles, len(times), _SFREQ, alpha)
+    responses = {
+        region: hrf.respond(drive, _SFREQ, onsets + study.tr / 2)
+        for region, drive in activity.drives.items()
+    }
+    motion = brain.head_motion(rng, study.volumes)
+    head = brain.anatomy(study.voxel_size)
+    bold, confounds = brain.simulate_bold(rng, head, responses, motion, study.tr)
+    return SimulatedRun(eeg, _SFREQ, onsets, activity.events, bold, confounds)
+
+
+def _write_eeg(path: mne_bids.BIDSPath, run: SimulatedRun) -> None:
+    info = mne.create_info(list(scalp.CHANNELS), run.sfreq, "eeg")
+    info["line_freq"] = 50
+    raw = mne.io.RawArray(run.eeg, info, verbose="error")
+    marks = mne.Annotations(run.volume_onsets, 0, VOLUME_MARKER)
+    marks.append(run.events["onset"], run.events["duration"], run.events["trial_type"])
+    raw.set_annotations(marks)
+    codes = {VOLUME_MARKER: 128} | {
+        name: code for code, name in enumerate(run.events["trial_type"].unique(), start=1)
+    }
+    mne_bids.write_raw_bids(
+        raw, path, event_id=codes, format="BrainVision", allow_preload=True, verbose="error"
+    )
+    sidecar = path.copy().update(suffix="eeg", extension=".json")
+    mne_bids.update_sidecar_json(sidecar, {"EEGReference": scalp.REFERENCE}, verbose="error")
+
+
+def _write_bold(path: mne_bids.BIDSPath, run: SimulatedRun, study: Study) -> None:
+    grid = brain.anatomy(study.voxel_size).grid
+    stem = path.copy().update(suffix=None, extension=None).basename
+    func = path.directory.parent.relative_to(path.root) / "func"
+    raw, preprocessed = path.root / func, path.root / _PREPROCESSED / func
+    in_space = f"{stem}_space-{grid.space}"
+    sidecar = {"TaskName": TASK, "RepetitionTime": study.tr}
+    write_json(raw / f"{stem}_bold.json", sidecar)
+    write_json(
+        preprocessed / f"{in_space}_desc-preproc_bold.json", sidecar | {"SkullStripped": True}
+    )
+    on_scanner_clock = (run.events["onset"] - run.volume_onsets[0]).round(4)
+    write_text(raw / f"{stem}_events.tsv", to_tsv(run.events.assign(onset=on_scanner_clock)))
+    write_text(preprocessed / f"{stem}_desc-confounds_timeseries.tsv", to_tsv(run.confounds))
+    image = nib.Nifti1Image(run.bold, grid.affine)
+    image.header.set_zooms((*grid.voxel_size, study.tr))
+    image.header.set_xyzt_units("mm", "sec")
+    image.set_qform(grid.affine, code="mni")
+    image.to_filename(raw / f"{stem}_bold.nii.gz")
+    shutil.copyfile(
+        raw / f"{stem}_bold.nii.gz", preprocessed / f"{in_space}_desc-preproc_bold.nii.gz"
+    )
+    mask = grid.image(np.ones(grid.n_voxels, dtype=np.uint8))
+    mask.to_filename(preprocessed / f"{in_space}_desc-brain_mask.nii.gz")
+
+
+def _describe(root: Path, study: Study, participants: dict[str, Any]) -> None:
+    made_by = {"BIDSVersion": "1.10.0", "GeneratedBy": [{"Name": "eegfmri-app simulate"}]}
+    for folder, name, kind in (
+        (root, "Simulated EEG-fMRI study", "raw"),
+        (root / _PREPROCESSED, "Simulated BOLD in fMRIPrep's layout", "derivative"),
+        (root / _TRUTH, "What was planted", "derivative"),
+    ):
+        write_json(
+            folder / "dataset_description.json", {"Name": name, "DatasetType": kind} | made_by
+        )
+    write_text(root / "README", f"Simulated data. What was planted is in {_TRUTH.as_posix()}.\n")
+    head = brain.anatomy(study.voxel_size)
+    regions = paradigms.STEADY_STATE_REGIONS
+    for region in regions:
+        image = head.grid.image(head.inside(region).astype(np.uint8))
+        image.to_filename(root / _TRUTH / f"space-{brain.SPACE}_desc-{region.name}_mask.nii.gz")
+    truth = {
+        "version": __version__,
+        "study": asdict(study),
+        "regions": [asdict(region) for region in regions],
+        "participants": participants,
+    }
+    write_json(root / _TRUTH / "truth.json", truth)
+
+
+def _write_participant(root: Path, study: Study, subject: str) -> dict[str, Any]:
+    hrf, alpha = traits(study, subject)
+    sessions = [str(n + 1) for n in range(study.sessions)] if study.sessions > 1 else [None]
+    starts = {}
+    for session, number in product(sessions, range(1, study.runs + 1)):
+        path = mne_bids.BIDSPath(subject, session, TASK, run=str(number), datatype="eeg", root=root)
+        run = simulate_run(study, subject, path.basename)
+        starts[path.basename] = run.volume_onsets[0]
+        _write_eeg(path, run)
+        _write_bold(path, run, study)
+    return {"hrf": asdict(hrf), "alpha_hz": alpha, "first_volume_onsets": starts}
+
+
+def _holds(folder: Path, study: Study) -> bool:
+    path = folder / _TRUTH / "truth.json"
+    truth = read_json(path) if path.is_file() else {}
+    return (truth.get("version"), truth.get("study")) == (__version__, asdict(study))
+
+
+def write_study(
+    folder: Path, study: Study, on_participant: Callable[[str], None] = lambda subject: None
+) -> None:
+    """Write into a new or empty folder. One that already holds this very study is left alone."""
+    with writing(folder):
+        if _holds(folder, study):
+            return
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise OutputError("this folder is not empty.", "Remove it or choose another.", folder)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+            root, participants = Path(staging), {}
+            for number in range(1, study.participants + 1):
+                subject = f"{number:0{max(2, len(str(study.participants)))}d}"
+                on_participant(subject)
+                participants[f"sub-{subject}"] = _write_participant(root, study, subject)
+            _describe(root, study, participants)
+            for lock in list(root.rglob("*.lock")):  # mne-bids leaves them
+                lock.unlink()
+            # The truth marks the study as whole, so it moves last.
+            for path in sorted(root.iterdir(), key=lambda path: path.name == "derivatives"):
+                path.replace(folder / path.name)

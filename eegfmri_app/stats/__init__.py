@@ -1,0 +1,1 @@
+"""Nulls, corrections and group tests on plain arrays."""

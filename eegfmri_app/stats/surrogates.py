@@ -1,0 +1,162 @@
+"""Surrogate time series: the same signal, cut loose from the other modality's timing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+NullModel = Literal["shift", "phase", "shuffle"]
+
+# Shifts by a volume or two keep a true effect, so p cannot fall below a few in `n_shifts`.
+_SHIFTS_PER_ALPHA = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogates:
+    """Draws of a null, as data. Draw 0 leaves a series as it is.
+
+    A row of `table` is an order of the volumes (shift, shuffle), or a phase for each Fourier
+    coefficient of each run (phase). All series get the same draw, which keeps their correlations.
+    """
+
+    model: NullModel
+    run_lengths: tuple[int, ...]
+    table: np.ndarray  # (1 + permutations, volumes)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def apply(self, series: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """Surrogates (draws, volumes, k) of `series`: (volumes, k), or one such for each draw."""
+        table = self.table[draws]
+        if self.model != "phase":
+            if series.ndim == 2:
+                return series[table]
+            return np.take_along_axis(series, table[:, :, None], axis=1)
+        parts = []
+        for start, stop in _spans(self.run_lengths):
+            spectrum = np.fft.rfft(series[..., start:stop, :], axis=-2)
+            turns = np.exp(1j * table[:, start : start + spectrum.shape[-2], None])
+            parts.append(np.fft.irfft(spectrum * turns, n=stop - start, axis=-2))
+        return np.concatenate(parts, axis=1).astype(series.dtype, copy=False)
+
+
+def _spans(run_lengths: Sequence[int]) -> list[tuple[int, int]]:
+    return list(pairwise([0, *np.cumsum(run_lengths).tolist()]))
+
+
+def _shifted_orders(run_lengths: Sequence[int], shifts: np.ndarray) -> np.ndarray:
+    """Orders (draws, volumes) for shifts (draws, runs), each run wrapping round on itself."""
+    return np.hstack(
+        [
+            start + (np.arange(stop - start, dtype=np.int32) + shifts[:, [run]]) % (stop - start)
+            for run, (start, stop) in enumerate(_spans(run_lengths))
+        ],
+        dtype=np.int32,
+    )
+
+
+def make_surrogates(
+    run_lengths: Sequence[int],
+    permutations: int,
+    rng: np.random.Generator,
+    model: NullModel | Literal["auto"] = "auto",
+    alpha: float = 0.05,
+) -> Surrogates:
+    """Draw a null for runs of these lengths, laid end to end.
+
+    Where fewer shifts exist than `permutations`, each is used once and the test is exact. `auto`
+    turns to phase randomisation only where shifts are too few for `alpha`, because shifts also
+    keep a series' outliers.
+    """
+    n_shifts = math.prod(run_lengths)
+    if model == "auto":
+        model = "shift" if n_shifts >= _SHIFTS_PER_ALPHA / alpha else "phase"
+    shape = (permutations + 1, sum(run_lengths))
+    if model == "shift":
+        if n_shifts <= permutations + 1:
+            shifts = np.column_stack(np.unravel_index(np.arange(n_shifts), run_lengths))
+        else:
+            shifts = rng.integers(run_lengths, size=(permutations + 1, len(run_lengths)))
+            shifts[0] = 0
+        table = _shifted_orders(run_lengths, shifts)
+    elif model == "shuffle":
+        table = np.tile(np.arange(shape[1], dtype=np.int32), (shape[0], 1))
+        for start, stop in _spans(run_lengths):
+            table[1:, start:stop] = rng.permuted(table[1:, start:stop], axis=1)
+    else:
+        table = rng.random(shape, dtype=np.float32) * np.float32(2 * np.pi)
+        table[0] = 0
+        for start, stop in _spans(run_lengths):
+            table[:, start] = 0  # the mean and the Nyquist coefficient are real
+            if (stop - start) % 2 == 0:
+                table[:, start + (stop - start) // 2] = 0
+    return Surrogates(model, tuple(run_lengths), table)
+
+
+def restore_stationarity(
+    series: np.ndarray,
+    basis: np.ndarray,
+    run_lengths: Sequence[int],
+    rng: np.random.Generator,
+    order: int = 3,
+    sweeps: int = 10,
+) -> np.ndarray:
+    """Make series (volumes, k) fit for shifting when the covariates `basis` are projected out.
+
+    Shifting a raw series carries its motion or task component to where the covariates no longer
+    remove it. Shifting its residuals filters it twice, which narrows the null. So the component
+    inside the span of `basis` is replaced by what a stationary series with these residuals would
+    have there: a Gibbs sampler alternates between an autoregressive model of each series and a
+    draw of that component. The residuals on `basis`, and so every observed statistic, stay as
+    they are. `basis` must span each run's mean.
+    """
+    residuals = series - basis @ (basis.T @ series.astype(float))
+    norms = np.linalg.norm(residuals, axis=0)
+    varying = np.flatnonzero(norms > 1e-6 * np.linalg.norm(series, axis=0))
+    lagged = _shifted_orders(run_lengths, np.outer(np.arange(order + 1), [1] * len(run_lengths)))
+    # One mixture of the volumes serves all series, so the draws correlate as the series do.
+    mixtures = rng.standard_normal((sweeps, basis.shape[1], len(series)))
+    restored = np.zeros(series.shape, dtype=np.float32)
+    block = max(1, 2**22 // basis.shape[1] ** 2)
+    for start in range(0, len(varying), block):
+        columns = varying[start : start + block]
+        unit = residuals[:, columns] / norms[columns]
+        restored[:, columns] = _gibbs(unit, basis, run_lengths, lagged, mixtures) * norms[columns]
+    return restored
+
+
+def _gibbs(
+    residuals: np.ndarray,
+    basis: np.ndarray,
+    run_lengths: Sequence[int],
+    lagged: np.ndarray,
+    mixtures: np.ndarray,
+) -> np.ndarray:
+    order = len(lagged) - 1
+    # A circular autoregressive precision is a weighted sum of symmetric lag operators.
+    operators = np.stack([basis[rows] + basis[np.argsort(rows)] for rows in lagged])
+    operators[0] /= 2
+    basis_terms = basis.T @ operators
+    data_terms = operators.transpose(0, 2, 1) @ residuals
+    toeplitz = np.abs(np.subtract.outer(np.arange(order), np.arange(order)))
+    current = residuals
+    for mixture in mixtures:
+        covariance = np.column_stack([(current * current[rows]).mean(axis=0) for rows in lagged])
+        covariance[:, 0] *= 1 + 1e-4  # keeps the model of a pure sine wave solvable
+        weights = np.linalg.solve(covariance[:, toeplitz], covariance[:, 1:, None])[..., 0]
+        innovation = covariance[:, 0] - (weights * covariance[:, 1:]).sum(axis=1)
+        taps = np.column_stack([np.ones(len(weights)), -weights]) / np.sqrt(innovation)[:, None]
+        bands = np.column_stack(
+            [(taps[:, lag:] * taps[:, : order + 1 - lag]).sum(axis=1) for lag in range(order + 1)]
+        )
+        precision = np.tensordot(bands, basis_terms, axes=1)
+        noise = np.linalg.cholesky(precision) @ (mixture @ residuals).T[..., None]
+        pull = np.einsum("cl,lkc->ck", bands, data_terms)[..., None]
+        current = residuals - basis @ np.linalg.solve(precision, pull + noise)[..., 0].T
+        for start, stop in _spans(run_lengths):
+            current[start:stop] -= current[start:stop].mean(axis=0)
+    return current
