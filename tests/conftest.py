@@ -1,7 +1,14 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import settings
+
+from tests.builders import Dataset
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +18,13 @@ def reference():
     if not folder:
         pytest.skip("EEGFMRI_REFERENCE does not point at the reference recordings")
     return Path(folder)
+
+
+@pytest.fixture
+def dataset(tmp_path):
+    return Dataset(tmp_path / "bids")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -11,6 +11,7 @@ from eegfmri_app.core.words import count
 from eegfmri_app.plots.brain import brain_map
 from eegfmri_app.stats.permutation import MapTest
 
+NOTHING = "no significant voxel"
 _CORRECTIONS = {
     "fwe": "family-wise p ≤ {:g}",
     "fdr": "false discovery rate q ≤ {:g}",
@@ -108,7 +109,7 @@ class MapReport:
                 f"{count(len(test.null_max), 'draw')}, so p is at least {test.smallest_p:.3g}. "
                 "It needs more participants, volumes or permutations."
             )
-        return self._phrase(table, symbol) if found else "no significant voxel"
+        return self._phrase(table, symbol) if found else NOTHING
 
     @staticmethod
     def _phrase(table: pd.DataFrame, symbol: str) -> str:

@@ -64,13 +64,7 @@ class _Slicer:
         axes.imshow(anatomy, "gray", vmin=low, vmax=high, origin="lower", extent=extent)
         overlay = _sample(self.overlay, self.affine, points, 0)
         axes.imshow(
-            overlay,
-            colours.cmap,
-            vmin=colours.norm.vmin,
-            vmax=colours.norm.vmax,
-            origin="lower",
-            extent=extent,
-            interpolation="nearest",
+            colours.to_rgba(overlay), origin="lower", extent=extent, interpolation="nearest"
         )
         axes.set(facecolor="black", xticks=[], yticks=[])
         axes.set_xlabel(f"{'xyz'[axis]} = {round(position)} mm", labelpad=2)

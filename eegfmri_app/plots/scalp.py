@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from eegfmri_app.eeg.montage import flatten
 
 _EDGE = 1.3
-_REACH = 0.45  # colour stops this far from an electrode, so a partial cap stays partial
+_REACH = 0.4  # colour stops this far from an electrode, so a partial cap stays partial
 
 
 def draw_head(axes: Axes) -> None:
@@ -33,14 +33,14 @@ def topography(
         axes.set_ylabel(unit)
         return
     points, known = flatten(positions[placed]), values[placed]
-    pixels = np.mgrid[-_EDGE:_EDGE:120j, -_EDGE:_EDGE:120j].reshape(2, -1).T
+    pixels = np.mgrid[-_EDGE:_EDGE:200j, -_EDGE:_EDGE:200j].reshape(2, -1).T
     image = RBFInterpolator(points, known, kernel="linear", smoothing=1e-6)(pixels)
-    outside = np.hypot(*pixels.T) > max(1.0, np.hypot(*points.T).max() + 0.03)
-    image[outside | (KDTree(points).query(pixels)[0] > _REACH)] = np.nan
+    reach = np.where(np.hypot(*pixels.T) > 1, _REACH / 4, _REACH)
+    image[KDTree(points).query(pixels)[0] > reach] = np.nan
     signed = known.min() < 0 < known.max()
     top = np.abs(known).max()
     drawn = axes.imshow(
-        image.reshape(120, 120).T,
+        image.reshape(200, 200).T,
         "RdBu_r" if signed else "viridis",
         vmin=-top if signed else known.min(),
         vmax=top if signed else known.max(),

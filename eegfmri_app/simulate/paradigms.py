@@ -55,10 +55,10 @@ def steady_state(
     onsets = onsets[onsets + _TRIAL_SECONDS < scan[1]].round(3)
     since = times - onsets[np.maximum(np.searchsorted(onsets, times, side="right") - 1, 0)]
     stimulus = np.clip(np.minimum(since, _TRIAL_SECONDS - since) / 0.1, 0, 1)
-    gain = fluctuation(rng, len(times), 1 / (times[1] - times[0]), depth=0.5)
-    response = 8e-6 * stimulus * gain * np.sin(2 * np.pi * frequency * (since - 0.08))
+    gain = fluctuation(rng, len(times), 1 / (times[1] - times[0]), depth=0.6)
+    response = 16e-6 * stimulus * gain * np.sin(2 * np.pi * frequency * (since - 0.08))
     return Activity(
         pd.DataFrame({"onset": onsets, "duration": _TRIAL_SECONDS, "trial_type": "flicker"}),
         [Dipole(VISUAL.centre, (0, -1, 0.3), response)],
-        {VISUAL: 2 * stimulus * (1 + coupling * (gain - 1)), MOTION_AREA: 2 * stimulus},
+        {VISUAL: 3 * stimulus * (1 + coupling * (gain - 1)), MOTION_AREA: 2 * stimulus},
     )

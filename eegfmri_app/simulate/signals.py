@@ -38,5 +38,5 @@ def peak(centre: float, width: float) -> Shape:
 
 def fluctuation(rng: np.random.Generator, n_samples: int, sfreq: float, depth: float) -> np.ndarray:
     """A positive gain around 1 that changes over a few seconds; `depth` is its log's deviation."""
-    slow = shaped_noise(rng, 1, n_samples, sfreq, peak(0, 0.08))[0]
+    slow = shaped_noise(rng, 1, n_samples, sfreq, peak(0, 0.05))[0]
     return np.asarray(np.exp(depth * slow - depth**2 / 2))

@@ -129,6 +129,7 @@ def _describe(root: Path, study: Study, participants: dict[str, Any]) -> None:
         write_json(
             folder / "dataset_description.json", {"Name": name, "DatasetType": kind} | made_by
         )
+    write_text(root / _PREPROCESSED / ".bidsignore", "*_timeseries.tsv\n")  # as fMRIPrep does
     write_text(root / "README", f"Simulated data. What was planted is in {_TRUTH.as_posix()}.\n")
     head = brain.anatomy(study.voxel_size)
     regions = paradigms.STEADY_STATE_REGIONS

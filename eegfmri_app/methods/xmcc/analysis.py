@@ -1,5 +1,6 @@
 """Selection and maps for recordings laid end to end: one participant's, or the group's."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -16,9 +17,10 @@ from eegfmri_app.stats.correlation import Segment, concatenated_test
 from eegfmri_app.stats.linear import project_out, unit_residuals
 from eegfmri_app.stats.permutation import MapTest
 
-# The group's target is thinned to this many voxels, so that its cost stays linear in participants.
-GROUP_TARGET_VOXELS = 2000
+# A target that is searched voxel by voxel, or shared by a group, is thinned to this many voxels.
+MOST_TARGET_VOXELS = 2000
 _BATCH_FLOATS = 2**23
+_DRAWS_FOR_A_MEAN = 300
 _OBSERVED = np.zeros(1, dtype=int)
 
 
@@ -56,6 +58,19 @@ def target_factor(recording: Recording) -> np.ndarray:
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0)), dtype=np.float32)
 
 
+def _best_explained(cross: np.ndarray, share: float) -> np.ndarray:
+    """Cut (draws, features, channels, voxels) to the voxels that one predictor explains best.
+
+    The mean over a whole brain hardly notices a small region. It follows chance correlations
+    with the few fluctuations that all voxels share, and then picks the wrong feature.
+    """
+    n_voxels = cross.shape[-1]
+    n_kept = math.ceil(share * n_voxels)
+    strength = np.maximum(cross.max(axis=(1, 2)), -cross.min(axis=(1, 2)))
+    best = np.argpartition(strength, -n_kept, axis=1)[:, -n_kept:]
+    return np.take_along_axis(cross, best[:, None, None], axis=3) * math.sqrt(n_voxels / n_kept)
+
+
 class Concatenation:
     """Recordings on one grid and one set of channels, and a joint null for them.
 
@@ -69,11 +84,11 @@ class Concatenation:
         self._weights = (lengths / lengths.sum()).astype(np.float32)
         self._n_features, self._n_channels = recordings[0].main.series.shape[2:]
 
-    def _targets(self) -> list[np.ndarray]:
-        if len(self.recordings) == 1:
+    def _targets(self, share: float) -> list[np.ndarray]:
+        if len(self.recordings) == 1 and share == 1:
             return [target_factor(self.recordings[0])]
         voxels = np.flatnonzero(self.recordings[0].target)
-        thinned = np.linspace(0, len(voxels) - 1, min(len(voxels), GROUP_TARGET_VOXELS))
+        thinned = np.linspace(0, len(voxels) - 1, min(len(voxels), MOST_TARGET_VOXELS))
         voxels = voxels[thinned.round().astype(int)]
         return [
             each.bold()[:, voxels] * (each.main.voxel_scale[voxels] / len(voxels) ** 0.5)
@@ -81,24 +96,28 @@ class Concatenation:
         ]
 
     def _moments(
-        self, draws: np.ndarray, targets: Sequence[np.ndarray]
+        self, draws: np.ndarray, targets: Sequence[np.ndarray], share: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The search's matrices A and B, each (draws, features, channels, channels)."""
         shape = (len(draws), self._n_features, self._n_channels)
         a = np.zeros((*shape, self._n_channels), dtype=np.float32)
-        cross = np.zeros((*shape, targets[0].shape[1]), dtype=np.float32)
+        cross = np.empty(0)
         for index, (recording, target) in enumerate(zip(self.recordings, targets, strict=True)):
             predictors = recording.predictors(recording.main, self._draws[draws, index])
             rows = np.ascontiguousarray(predictors.transpose(0, 2, 1)).reshape(*shape, -1)
             weighted = self._weights[index] * rows
             a += weighted @ rows.swapaxes(2, 3)
-            cross += (weighted.reshape(-1, len(target)) @ target).reshape(cross.shape)
+            product = (weighted.reshape(-1, len(target)) @ target).reshape(*shape, -1)
+            cross = np.add(cross, product, out=product) if index else product
+        if share < 1:
+            cross = _best_explained(cross, share)
         return a, cross @ cross.swapaxes(2, 3)
 
     def select(self, options: XmccSettings) -> Selection:
         """Choose the feature and the channels, again in every draw unless that is turned off."""
-        targets = self._targets()
-        (correlations,), (products,) = self._moments(_OBSERVED, targets)
+        share = 1 if options.has_roi else options.target_share
+        targets = self._targets(share)
+        (correlations,), (products,) = self._moments(_OBSERVED, targets, share)
         # Clusters depend on the EEG alone, which the null leaves as it is.
         adjacent = neighbours(self.recordings[0].positions)
         clusters = cluster_channels(correlations.astype(float), adjacent, options.cluster_scale)
@@ -110,16 +129,23 @@ class Concatenation:
         channels = np.empty((n_draws, search.sizes), dtype=int)
         widest = max(self._n_channels, *(size for target in targets for size in target.shape))
         floats = self._n_features * self._n_channels * widest
+        fewest = 1
         for draws in batches(n_draws if options.reselect else 1, floats):
-            for draw, a, b in zip(draws, *self._moments(draws, targets), strict=True):
+            for draw, a, b in zip(draws, *self._moments(draws, targets, share), strict=True):
                 paths = [search.run(*pair) for pair in zip(a, b, strict=True)]
                 curves = np.array([path.explained for path in paths])
-                last = stopping_size(curves.max(axis=0), options.min_gain) - 1
+                best = curves.max(axis=0)
+                # Real coupling in one place can call for many predictors, and those raise r
+                # everywhere else by chance. So no draw takes fewer than the data did.
+                size = max(
+                    stopping_size(best, options.min_gain), min(fewest, np.isfinite(best).sum())
+                )
+                last = size - 1
                 feature[draw] = np.argmax(curves[:, last])
                 channels[draw] = paths[feature[draw]].subsets[last]
                 explained[draw] = curves[feature[draw], last]
                 if draw == 0:
-                    observed = paths
+                    observed, fewest = paths, size
         if not np.isfinite(explained[0]):
             raise DataError(
                 "No EEG feature varies from volume to volume once the covariates are removed.",
@@ -162,6 +188,23 @@ class Concatenation:
 
     def eeg_test(self, selection: Selection) -> MapTest:
         return self._test([each.main for each in self.recordings], self._columns(selection))
+
+    def excess(self, selection: Selection, eeg: MapTest) -> np.ndarray:
+        """r above its null mean, which is what can be tested across participants.
+
+        The null with its selection is the right one if nothing is coupled. If something is, the
+        other voxels face fixed predictors, whose null may lie higher. The larger mean serves both.
+        """
+        fixed = Concatenation(
+            [
+                replace(each, lag_of_draw=np.full_like(each.lag_of_draw, each.lag_of_draw[0]))
+                for each in self.recordings
+            ],
+            self._draws[:_DRAWS_FOR_A_MEAN],
+        )
+        columns = self._columns(selection)[np.zeros(len(fixed._draws), dtype=int)]
+        plain = fixed._test([each.main for each in self.recordings], columns)
+        return np.asarray(eeg.statistic - np.maximum(eeg.null_mean, plain.null_mean))
 
     def pre_test(self, selection: Selection, eeg: MapTest) -> MapTest | None:
         """PRE is the squared multiple correlation once the task model is projected out."""

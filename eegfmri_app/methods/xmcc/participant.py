@@ -63,7 +63,6 @@ def analyse(runs: Sequence[Run], context: Context[XmccSettings]) -> Result:
         inference_paragraph(context.inference, grid),
     ]
     result.arrays, result.facts = recording.saved()
-    # r is never negative, so only its excess over the null can be tested across participants.
-    result.arrays |= {"excess": eeg.statistic - eeg.null_mean, "meanFeatures": mean_features}
+    result.arrays |= {"excess": data.excess(selection, eeg), "meanFeatures": mean_features}
     result.facts |= {"ipli_reference": extraction.ipli_reference, "selected": summary.outline()}
     return result

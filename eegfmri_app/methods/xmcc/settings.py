@@ -45,11 +45,20 @@ class XmccSettings(MethodSettings):
         max_length=50,
     )
     roi_center: tuple[float, float, float] | None = setting(
-        None, "mm", "Centre [x, y, z] of the target of the selection. Empty: the whole brain."
+        None, "mm", "Centre [x, y, z] of an ROI, as the target of the selection."
     )
     roi_radius: float = setting(8.0, "mm", "Radius around roi_center.", gt=0)
     roi_mask: str | None = setting(
         None, "path", "A mask image as the target, absolute or relative to the BIDS folder."
+    )
+    target_share: float = setting(
+        0.01,
+        "fraction",
+        "Without an ROI, the target is this share of the brain: the voxels that one predictor "
+        "explains best, found again in every draw. 1 is the whole brain.",
+        "group",
+        gt=0,
+        le=1,
     )
     cluster_scale: float = setting(
         0.2, "MUC", "The paper's s; a larger one gives larger channel clusters.", "group", ge=0
@@ -89,7 +98,7 @@ class XmccSettings(MethodSettings):
     def _consistent(self) -> Self:
         if self.roi_center is not None and self.roi_mask is not None:
             raise ValueError("give roi_center or roi_mask, not both")
-        if self.lag == "roi" and self.roi_center is None and self.roi_mask is None:
+        if self.lag == "roi" and not self.has_roi:
             raise ValueError("lag: roi needs roi_center or roi_mask")
         if not 0 < self.band[0] < self.band[1]:
             raise ValueError("band must be [low, high], above 0")
@@ -98,6 +107,10 @@ class XmccSettings(MethodSettings):
         if self.window and self.frequency and self.window * self.frequency < 1:
             raise ValueError("window must hold at least one period of frequency")
         return self
+
+    @property
+    def has_roi(self) -> bool:
+        return self.roi_center is not None or self.roi_mask is not None
 
     @property
     def lags(self) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.words import listing
 from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.maps import MapReport, inference_warnings, threshold_words
+from eegfmri_app.methods.maps import NOTHING, MapReport, inference_warnings, threshold_words
 from eegfmri_app.methods.xmcc import figures, text
 from eegfmri_app.methods.xmcc.analysis import Concatenation, Selection
 from eegfmri_app.methods.xmcc.coefficients import muc_of_correlation
@@ -84,9 +84,10 @@ class Summary:
             "Normalised xMCC is a multiple correlation and has no sign.",
             symbol="r",
         )
+        best = "predictors that came closest" if self._finding == NOTHING else "best predictors"
         self._result.findings.append(
             f"EEG-BOLD coupling{scope}{pooled}, at {threshold_words(inference)}: {self._finding}. "
-            f"The best predictors were {text.feature_words(self.feature, options)} at "
+            f"The {best} were {text.feature_words(self.feature, options)} at "
             f"{listing(self._names(self._selection.chosen))}, {text.lag_words(self._lags)} earlier."
         )
         self._result.warnings += inference_warnings(inference)

@@ -6,7 +6,7 @@ from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.methods.design import Design
 from eegfmri_app.methods.maps import null_words
-from eegfmri_app.methods.xmcc.analysis import GROUP_TARGET_VOXELS, Selection
+from eegfmri_app.methods.xmcc.analysis import Selection
 from eegfmri_app.methods.xmcc.extraction import Extraction
 from eegfmri_app.methods.xmcc.recording import Recording
 from eegfmri_app.methods.xmcc.settings import XmccSettings
@@ -97,6 +97,11 @@ def covariates_paragraph(inference: InferenceSettings, design: Design) -> str:
 
 def selection_paragraph(options: XmccSettings, selection: Selection, lags: Sequence[float]) -> str:
     target = "the whole brain"
+    if options.target_share < 1:
+        target = (
+            f"the {100 * options.target_share:g}% of the brain that any one predictor explained "
+            "best"
+        )
     if options.roi_center:
         centre = ", ".join(f"{value:g}" for value in options.roi_center)
         target = f"a sphere of {options.roi_radius:g} mm radius at ({centre}) mm"
@@ -128,7 +133,11 @@ def selection_paragraph(options: XmccSettings, selection: Selection, lags: Seque
 
 def null_paragraph(options: XmccSettings, recordings: Sequence[Recording], n_draws: int) -> str:
     models = listing(sorted({null_words(each.surrogates.model) for each in recordings}))
-    choices = "lag, feature and channels" if options.lag == "roi" else "feature and channels"
+    choices = "feature and channels"
+    if options.lag == "roi":
+        choices = f"lag, {choices}"
+    elif options.target_share < 1 and not options.has_roi:
+        choices = f"target, {choices}"
     repeated = "repeated in every draw" if options.reselect else "not repeated"
     return (
         f"The null consisted of {count(n_draws, 'draw')} of the EEG features by {models}, with "
@@ -145,16 +154,11 @@ def task_sentence(options: XmccSettings, inference: InferenceSettings) -> str:
 
 
 def concatenation_paragraph(recordings: Sequence[Recording]) -> str:
-    thinned = (
-        f" The selection used {GROUP_TARGET_VOXELS:,} evenly spread voxels of its target."
-        if len(recordings) > 1 and recordings[0].target.sum() > GROUP_TARGET_VOXELS
-        else ""
-    )
     return (
         "For the group xMCC (Ji et al., 2018), the EEG features and the BOLD of "
         f"{count(len(recordings), 'recording')} were freed of their covariates, standardised "
         "within each, and concatenated over time "
-        f"({count(sum(each.n_volumes for each in recordings), 'volume')}).{thinned}"
+        f"({count(sum(each.n_volumes for each in recordings), 'volume')})."
     )
 
 
