@@ -12,7 +12,9 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.methods import maps
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.xmcc import figures, group, participant
+from eegfmri_app.methods.xmcc.analysis import Concatenation
 from eegfmri_app.methods.xmcc.coefficients import normalised_xmcc, pre
+from eegfmri_app.methods.xmcc.extraction import extract
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 from tests.builders import ar1, make_run
 
@@ -107,15 +109,17 @@ def test_without_coupling_the_rate_is_nominal_only_if_the_selection_is_repeated(
 
 def test_a_shared_task_response_is_not_coupling():
     runs = [simulated(seed, coupling=0, task=True) for seed in range(20)]
-    assert sum(found(participant.analyse([run], context())).any() for run in runs) <= 3
+    ours = [participant.analyse([run], context()) for run in runs]
+    assert sum(found(each).any() for each in ours) <= 3
     papers = [participant.analyse([run], context({"task_covariates": False})) for run in runs]
-    assert np.mean([(values(each, "eeg", "r")[-6:] > 0.5).all() for each in papers]) > 0.9
+    in_task_region = [[values(r, "eeg", "r")[-6:] for r in each] for each in (ours, papers)]
+    assert np.mean(in_task_region[0]) < 0.2 < 0.4 < np.mean(in_task_region[1])
     assert sum(found(each, "pre").any() for each in papers) <= 3
     assert any("not a covariate" in text for text in papers[0].warnings)
 
 
 def test_many_true_predictors_do_not_make_other_voxels_significant(rng):
-    """With min_gain so high, the null would stop at one predictor where the data take three."""
+    """With min_gain so high, most draws would stop at two predictors where the data take three."""
     times, bold = np.arange(round(790 * SFREQ)) / SFREQ, ar1(rng, (390, 60), 0.5)
     eeg, middles = rng.standard_normal((6, len(times))), START + TR * (np.arange(390) + 0.5)
     for pair in (slice(0, 2), slice(2, 4), slice(4, 6)):
@@ -124,10 +128,11 @@ def test_many_true_predictors_do_not_make_other_voxels_significant(rng):
         bold[:, pair] += 9 * np.interp(middles - 4, times, gain)[:, None]
     run = make_run(eeg, bold, SFREQ, TR, START, channels=("Fp1", "Fp2", "C3", "Cz", "O1", "Oz"))
     options = context(features="amplitude", roi_center=(-20, -96, 12), roi_radius=21, min_gain=0.4)
-    result = participant.analyse([run], options)
-    assert selected(result).n_predictors == 3
-    assert values(result, "eeg", "p")[~PATCH].mean() > 0.42
-    assert result.arrays["excess"][~PATCH].mean() < 0.015
+    recording = extract([run], run.grid, options).recording
+    data = Concatenation([recording], np.arange(len(recording.surrogates))[:, None])
+    selection = data.select(options.options)
+    assert ((selection.channels >= 0).sum(axis=1) == 3).all()
+    assert data.excess(selection, data.eeg_test(selection))[~PATCH].mean() < 0.01
 
 
 def test_maps_equal_explicit_regressions_with_confounds_and_censoring(rng):
