@@ -82,4 +82,5 @@ def group_quality(labels: Sequence[str], censored: np.ndarray, drift: np.ndarray
         axes.xaxis.set_major_locator(MaxNLocator(16, integer=True))
         axes.tick_params(axis="x", rotation=90)
         axes.set_ylabel(name)
+        axes.set_ylim(min(1.1 * values.min() - 1, -1), max(1.1 * values.max(), 10))
     return figure

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eegfmri_app.stats.linear import unit_columns
 from eegfmri_app.stats.permutation import MapTest, NullTally
 
 _BATCH = 2**22
@@ -17,29 +16,36 @@ def _signs(n_participants: int, permutations: int, rng: np.random.Generator) -> 
     return (1 - 2 * flips).astype(float)
 
 
-def _t_values(signs: np.ndarray, unit_effects: np.ndarray) -> np.ndarray:
-    """Flipping signs keeps the sum of squares, so t follows from the flipped sum alone."""
-    n = signs.shape[1]
-    cosine = signs @ unit_effects / np.sqrt(n)
-    return cosine * np.sqrt((n - 1) / np.maximum(1 - cosine**2, 1e-12))
-
-
 def sign_flip_test(
     effects: np.ndarray,
     *,
     two_sided: bool = True,
+    prior_dof: float = 0,
     permutations: int = 1000,
     seed: int | np.random.Generator = 0,
 ) -> MapTest:
-    """One-sample t test of `effects` (participants, voxels), which are centred on 0 if null."""
-    unit = unit_columns(effects.astype(float))
-    tested = np.asarray(unit.any(axis=0))
-    t = _t_values(np.ones((1, len(unit))), unit)[0]
+    """One-sample t test of `effects` (participants, voxels), which are centred on 0 if null.
+
+    With `prior_dof`, each voxel's variance is moderated by the typical one, weighted as that many
+    degrees of freedom. In a small group this keeps voxels that happen to vary little from ruling
+    the null. The typical variance does not change with the signs, so the test stays exact.
+    """
+    effects = effects.astype(float)
+    n, squares = len(effects), (effects**2).sum(axis=0)
+    tested = squares > 0
+    prior = prior_dof * np.median(squares[tested]) / n
+
+    def t_values(signs: np.ndarray) -> np.ndarray:
+        means = signs @ effects / n
+        variances = (squares - n * means**2 + prior) / (n - 1 + prior_dof)
+        return np.asarray(means * np.sqrt(n / np.maximum(variances, 1e-12 * squares + 1e-300)))
+
+    t = t_values(np.ones(n))
     tally = NullTally(np.abs(t) if two_sided else t, tested)
-    signs = _signs(len(unit), permutations, np.random.default_rng(seed))
-    batch = max(1, _BATCH // unit.shape[1])
+    signs = _signs(n, permutations, np.random.default_rng(seed))
+    batch = max(1, _BATCH // len(t))
     for start in range(0, len(signs), batch):
-        null = _t_values(signs[start : start + batch], unit)
+        null = t_values(signs[start : start + batch])
         for draw in np.abs(null) if two_sided else np.where(tested, null, -np.inf):
             tally.add(draw)
     return tally.finish(t)

@@ -97,3 +97,13 @@ def test_sign_flips_equal_scipys_exact_test(rng, two_sided):
     np.testing.assert_allclose(test.statistic, exact.statistic)
     np.testing.assert_allclose(test.p, exact.pvalue)
     assert (test.p_fwe >= test.p).all()
+
+
+def test_moderated_t_keeps_its_error_rate_and_gains_power(rng):
+    def rate(effect, prior_dof):
+        studies = rng.standard_normal((400, 6, 500)) + effect * (np.arange(500) == 0)
+        tests = (sign_flip_test(each, two_sided=False, prior_dof=prior_dof) for each in studies)
+        return np.mean([test.p_fwe[: 1 if effect else None].min() <= 0.05 for test in tests])
+
+    assert 0.02 < rate(0, 10) < 0.08
+    assert rate(2, 10) > rate(2, 0) + 0.3

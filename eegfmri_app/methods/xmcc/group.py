@@ -19,6 +19,7 @@ from eegfmri_app.methods.xmcc.settings import XmccSettings
 from eegfmri_app.methods.xmcc.summary import Summary
 from eegfmri_app.stats.group import sign_flip_test
 
+_PRIOR_DOF = 10  # r has about the same variance at every voxel
 _PARTICIPANT_COLUMNS = {
     "participant": "Participant and session",
     "volumes": "Volumes analysed",
@@ -82,6 +83,7 @@ def _add_random_effects(
     test = sign_flip_test(
         excess,
         two_sided=False,
+        prior_dof=_PRIOR_DOF,
         permutations=context.inference.permutations,
         seed=context.rng("signs"),
     )
@@ -97,7 +99,7 @@ def _add_random_effects(
     result.findings.append(
         f"Across {count(len(excess), 'participant')} (random effects): {phrase}."
     )
-    return [text.random_effects_paragraph(len(test.null_max))]
+    return [text.random_effects_paragraph(len(test.null_max), _PRIOR_DOF)]
 
 
 def analyse(results: Sequence[StoredResult], context: Context[XmccSettings]) -> Result:

@@ -162,9 +162,10 @@ def concatenation_paragraph(recordings: Sequence[Recording]) -> str:
     )
 
 
-def random_effects_paragraph(n_flips: int) -> str:
+def random_effects_paragraph(n_flips: int, prior_dof: int) -> str:
     return (
         "For random effects, each participant's xMCC map was centred on the mean of its own "
         "null, averaged over sessions, and entered into a one-sided one-sample t test with "
-        f"{count(n_flips, 'sign flip')}."
+        f"{count(n_flips, 'sign flip')}. Each voxel's variance was moderated by the median over "
+        f"voxels, weighted as {prior_dof} degrees of freedom."
     )
