@@ -1,6 +1,5 @@
 """One simultaneous recording, cleaned and on one clock: what every method starts from."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,9 +33,6 @@ class Eeg:
     def duration(self) -> float:
         return self.data.shape[1] / self.sfreq
 
-    def rows(self, channels: Sequence[str]) -> list[int]:
-        return [self.channels.index(name) for name in channels]
-
     def is_good(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """Whether each span, in seconds, was recorded whole and holds no bad sample."""
         first, last = (np.rint(times * self.sfreq).astype(int) for times in (starts, stops))
@@ -64,22 +60,33 @@ class Run:
     censored: np.ndarray  # (volumes,) true where a volume must not be used
     nuisance: np.ndarray  # (volumes, regressors): confounds, drift and a constant
     events: pd.DataFrame  # onset, duration, trial_type, and is_task for the task's own events
+    displacement: np.ndarray | None = None  # (volumes,) framewise in mm, if motion is a confound
 
     def __post_init__(self) -> None:
         _freeze(self)
 
+    def during(self, per_volume: np.ndarray, lag: float, span: float) -> np.ndarray:
+        """The mean of a value that holds while a volume is acquired, over the `span` s that are
+        centred `lag` s before each volume."""
+        edges = np.append(self.volume_onsets, self.volume_onsets[-1] + self.tr)
+        integral = np.append(0, np.cumsum(per_volume * np.diff(edges)))
+        first, last = (
+            np.interp(self.volume_times - lag + side * span / 2, edges, integral)
+            for side in (-1, 1)
+        )
+        return np.asarray((last - first) / span)
+
     def usable(self, lag: float, span: float) -> np.ndarray:
-        """Uncensored volumes with `span` s of good EEG, inside the scan, centred `lag` s before."""
+        """Uncensored volumes with `span` s of good EEG, inside the scan, centred `lag` s before.
+
+        EEG from a censored volume is not good: the movement that disturbed it lingers in BOLD
+        for about one lag.
+        """
         starts = self.volume_times - lag - span / 2
         stops = starts + span
         slack = 0.05 * self.tr  # slice timing puts volume times a little off the middle
         inside = (starts >= self.volume_onsets[0] - slack) & (
             stops <= self.volume_onsets[-1] + self.tr + slack
         )
-        return ~self.censored & inside & self.eeg.is_good(starts, stops)
-
-
-def common_channels(channel_lists: Sequence[Sequence[str]]) -> list[str]:
-    """The channels that every list has, in the first one's order."""
-    first, *others = channel_lists
-    return [name for name in first if all(name in other for other in others)]
+        still = self.during(self.censored, lag, span) * span <= slack
+        return ~self.censored & inside & still & self.eeg.is_good(starts, stops)

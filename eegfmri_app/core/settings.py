@@ -198,7 +198,7 @@ class InferenceSettings(Section):
         "flexible",
         "choice",
         "flexible: per condition, the HRF, its two derivatives and the stimulus as the EEG sees "
-        "it. canonical: the HRF per condition. onsets: one HRF for all onsets, no durations.",
+        "it. canonical: the same without derivatives. onsets: one HRF at all onsets, and no more.",
     )
     conditions: Names | None = setting(
         None, "trial types", "The events that make up the task. Empty: all."

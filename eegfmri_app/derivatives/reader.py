@@ -62,6 +62,11 @@ class SavedResult:
         return self.content["Facts"]
 
     @property
+    def is_outdated(self) -> bool:
+        """A later attempt at this analysis failed."""
+        return bool(self.content.get("Outdated"))
+
+    @property
     def files(self) -> list[Path]:
         return [self.file(name) for name in self.content["Files"]]
 

@@ -127,6 +127,11 @@ def _remove_earlier(root: Path, manifest: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def mark_outdated(result: SavedResult) -> None:
+    """Keep an earlier result whose repetition failed, but out of any group."""
+    atomic.write_json(result.path, result.content | {"Outdated": True})
+
+
 def write_result(
     root: Path, source: Source, desc: str, title: str, result: Result, provenance: Provenance
 ) -> None:

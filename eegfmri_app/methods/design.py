@@ -60,16 +60,22 @@ def _conditions(events: Sequence[pd.DataFrame]) -> list[str]:
 
 
 def task_events(runs: Sequence[Run], conditions: Sequence[str] | None) -> list[pd.DataFrame]:
+    bare = [run.name for run in runs if run.events.empty]
+    if 0 < len(bare) < len(runs):
+        raise DataError(
+            f"There are no events for {listing(bare)}, though other runs of the task have some. "
+            "Its response to the task would pass for coupling.",
+            "Add its events.tsv, or leave the run out with --bids-filter-file.",
+        )
     if conditions is None:
         return [run.events[run.events["is_task"]] for run in runs]
     known = _conditions([run.events for run in runs])
-    for name in conditions:
-        # One list may serve several tasks, so only a list that matches nothing is a mistake.
-        if known and not set(conditions) & set(known):
-            raise DataError(
-                f"inference.conditions names '{name}', but no event has that trial type.",
-                suggestion(name, known),
-            )
+    # One list may serve several tasks, so only a list that matches nothing is a mistake.
+    if conditions and known and not set(conditions) & set(known):
+        raise DataError(
+            f"inference.conditions names '{conditions[0]}', but no event has that trial type.",
+            suggestion(conditions[0], known),
+        )
     return [run.events[run.events["trial_type"].isin(conditions)] for run in runs]
 
 
@@ -88,7 +94,7 @@ def _responses(run: Run, events: pd.DataFrame, model: str, in_eeg: EegResponse) 
     kernels = range(3 if model == "flexible" else 1)
     columns = [event_response(onsets, durations, run.volume_times, kernel) for kernel in kernels]
     # Whatever the canonical HRF misses in BOLD must not be left over in the EEG as well.
-    return np.column_stack([*columns, in_eeg(run, events)] if model == "flexible" else columns)
+    return np.column_stack([*columns, in_eeg(run, events)] if model != "onsets" else columns)
 
 
 def _task_columns(
@@ -135,8 +141,12 @@ def build_design(
     usable: Sequence[np.ndarray],
     inference: InferenceSettings,
     in_eeg: EegResponse,
+    eeg_nuisance: Callable[[Run], np.ndarray],
 ) -> Design:
-    """Pool the `usable` volumes of `runs`. A run with too few of them is left out."""
+    """Pool the `usable` volumes of `runs`. A run with too few of them is left out.
+
+    `eeg_nuisance` gives a run's confounds at the times that the EEG predictors come from.
+    """
     enough = [
         rows.sum() >= run.nuisance.shape[1] + _MIN_RUN_VOLUMES
         for run, rows in zip(runs, usable, strict=True)
@@ -158,7 +168,12 @@ def build_design(
     if unknown:
         warnings.append(f"inference.conditions names {listing(unknown)}, which this task lacks.")
     nuisance = orthonormal_basis(
-        block_diag(*(run.nuisance[rows] for run, rows in zip(runs, kept, strict=True)))
+        block_diag(
+            *(
+                np.hstack([run.nuisance, eeg_nuisance(run)])[rows]
+                for run, rows in zip(runs, kept, strict=True)
+            )
+        )
     )
     columns, notes = _task_columns(runs, kept, events, inference.task_model, in_eeg)
     task = orthonormal_basis(columns, beyond=nuisance)

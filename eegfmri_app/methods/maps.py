@@ -19,7 +19,7 @@ _CORRECTIONS = {
 }
 _NULL_MODELS = {
     "shift": "circular shifts within each run",
-    "phase": "phase randomisation within each run",
+    "phase": "amplitude-adjusted phase randomisation within each run",
     "shuffle": "shuffles of the volumes within each run",
 }
 
@@ -54,6 +54,7 @@ def inference_paragraph(inference: InferenceSettings, grid: Grid) -> str:
         else ""
     )
     return (
+        f"{count(grid.n_voxels, 'voxel')} were tested. "
         "With b of n draws at least as extreme as the data, p = (b + 1) / (n + 1). The "
         "family-wise error was controlled by the largest statistic of each draw (Nichols and "
         "Holmes, 2002), and the false discovery rate by the step-up procedure (Benjamini and "

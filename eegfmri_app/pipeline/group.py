@@ -39,7 +39,11 @@ def gather(job: Job) -> Analyses:
     for subject in sorted(choose_participants(root, job.participants)):
         for each in saved_results(root, subject):
             selected = job.selection.includes(each.source.session, each.source.task)
-            if selected and each.method in (*(wanted or METHODS), names.QUALITY):
+            if (
+                selected
+                and not each.is_outdated
+                and each.method in (*(wanted or METHODS), names.QUALITY)
+            ):
                 analyses.setdefault((each.source.task, each.method), []).append(each)
     found = {method for _, method in analyses} - {names.QUALITY}
     if not found or set(wanted) - found:
@@ -158,12 +162,9 @@ def _inherit(result: Result, results: Sequence[SavedResult]) -> None:
         for text, who in warned.items()
         if text not in result.warnings
     ]
-    first, *rest = results[0].content["MethodsText"]
-    paragraphs = [
-        f"For each participant (the figures here are {results[0].label}'s): {first}",
-        *rest,
-    ]
-    result.methods[:0] = [text for text in paragraphs if text not in result.methods]
+    if paragraphs := results[0].content["MethodsText"]:
+        own = " ".join(text for text in paragraphs if text not in result.methods)
+        result.methods.insert(0, f"For each participant, here {results[0].label}: {own}")
 
 
 def _analyse(job: Job, analyses: Analyses, steps: Steps, task: str, method: str) -> None:

@@ -17,7 +17,14 @@ from eegfmri_app.dataset.pairing import Pair, Pairing, find_pairs
 from eegfmri_app.derivatives import atomic, names
 from eegfmri_app.derivatives.eeg_writer import write_clean_eeg
 from eegfmri_app.derivatives.names import Source
-from eegfmri_app.derivatives.writer import Provenance, source_uri, start_dataset, write_result
+from eegfmri_app.derivatives.reader import saved_results
+from eegfmri_app.derivatives.writer import (
+    Provenance,
+    mark_outdated,
+    source_uri,
+    start_dataset,
+    write_result,
+)
 from eegfmri_app.errors import AppError, DataError, NothingMatchedError, combined
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
@@ -86,6 +93,8 @@ class _Participant:
         self._job, self._settings, self._pairing = job, settings, pairing
         self.tasks = _by_task(pairing.pairs)
         n_steps = len(pairing.pairs) + len(self.tasks) * len(settings.method) + 1
+        self._subject = subject
+        self._saved: set[tuple[Source, str]] = set()
         self.steps = Steps(f"sub-{subject}", n_steps)
 
     def _provenance(self, pairs: Sequence[Pair], method: str | None) -> Provenance:
@@ -100,6 +109,16 @@ class _Participant:
         desc, title = (method, METHODS[method].title) if method else (names.QUALITY, "Data")
         provenance = self._provenance(self.tasks[source], method)
         write_result(self._job.output_dir, source, desc, title, result, provenance)
+        self._saved.add((source, desc))
+
+    def outdate_the_rest(self) -> None:
+        """Earlier results that this job was to replace, and did not."""
+        for each in saved_results(self._job.output_dir, self._subject):
+            asked_for = each.method in (*self._settings.method, names.QUALITY) and (
+                self._job.selection.includes(each.source.session, each.source.task)
+            )
+            if asked_for and (each.source, each.method) not in self._saved:
+                mark_outdated(each)
 
     def _prepare(self, source: Source, pair: Pair) -> Prepared:
         self.steps.begin(f"preparing {pair.label}")
@@ -148,9 +167,11 @@ def _process(job: Job, pairings: dict[str, Pairing], who: str) -> None:
     for source in [] if failures else participant.tasks:
         try:
             failures += participant.analyse(source)
-        except AppError as error:
+        except Exception as error:
             log.debug("%s failed:", source.label, exc_info=True)
-            failures.append(error)
+            failures.append(workers.as_failure(error))
+    if failures:
+        participant.outdate_the_rest()
     participant.steps.begin("writing the report")
     write_report(job.output_dir, subject, [str(error) for error in failures])
     participant.steps.finish("failed" if failures else "done")

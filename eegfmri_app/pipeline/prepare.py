@@ -95,6 +95,7 @@ def prepare(found: Inspection, settings: CommonSettings) -> tuple[Prepared, Clea
         censored=bold.censored,
         nuisance=bold.nuisance,
         events=found.events,
+        displacement=found.confounds.displacement if found.confounds.regressors else None,
     )
     displacement = found.confounds.displacement
     row = {

@@ -82,6 +82,7 @@ def prepare_eeg(found: Inspection, settings: EegSettings) -> PreparedEeg:
     if not len(good):
         raise DataError("every EEG channel is flat or bad.", "Export it again.", signal.path)
     reference = _rereference(data, scalp, good, found, settings)
+    good = good[data[good].any(axis=1)]  # a reference channel is left with nothing
     bad = np.zeros(data.shape[1], dtype=bool)
     for start, stop in np.maximum(np.rint(found.bad_spans * sfreq).astype(int), 0):
         bad[start:stop] = True

@@ -30,12 +30,14 @@ def attempt(work: Work, name: str, threads: int) -> AppError | None:
             work(name)
     except Exception as error:
         log.debug("%s failed:", name, exc_info=True)
-        if isinstance(error, AppError):
-            return error
-        if isinstance(error, MemoryError):
-            return _out_of_memory()
-        return unforeseen(error)
+        return as_failure(error)
     return None
+
+
+def as_failure(error: Exception) -> AppError:
+    if isinstance(error, AppError):
+        return error
+    return _out_of_memory() if isinstance(error, MemoryError) else unforeseen(error)
 
 
 def _out_of_memory() -> AppError:

@@ -60,7 +60,8 @@ def _table(result: SavedResult, entry: dict[str, Any]) -> dict[str, Any]:
 def _heading(result: SavedResult) -> str:
     source = result.source
     session = f", session {source.session}" if source.session else ""
-    return f"{result.content['Title']}: task {source.task}{session}"
+    outdated = " (outdated: a later attempt failed)" if result.is_outdated else ""
+    return f"{result.content['Title']}: task {source.task}{session}{outdated}"
 
 
 def _blocks(results: Sequence[SavedResult], section: str) -> list[dict[str, Any]]:

@@ -40,7 +40,12 @@ class Surrogates:
         for start, stop in _spans(self.run_lengths):
             spectrum = np.fft.rfft(series[..., start:stop, :], axis=-2)
             turns = np.exp(1j * table[:, start : start + spectrum.shape[-2], None])
-            parts.append(np.fft.irfft(spectrum * turns, n=stop - start, axis=-2))
+            drawn = np.fft.irfft(spectrum * turns, n=stop - start, axis=-2)
+            # Random phases make a series Gaussian. Giving it back its own values, rank by rank,
+            # keeps the chance that its outliers meet those of BOLD.
+            own_values = np.sort(series[..., start:stop, :], axis=-2)
+            np.put_along_axis(drawn, drawn.argsort(axis=-2), own_values, axis=-2)
+            parts.append(drawn)
         return np.concatenate(parts, axis=1).astype(series.dtype, copy=False)
 
 
@@ -69,8 +74,8 @@ def make_surrogates(
     """Draw a null for runs of these lengths, laid end to end.
 
     Where fewer shifts exist than `permutations`, each is used once and the test is exact. `auto`
-    turns to phase randomisation only where shifts are too few for `alpha`, because shifts also
-    keep a series' outliers.
+    turns to phase randomisation only where shifts are too few for `alpha`, because shifts keep a
+    series whole.
     """
     n_shifts = math.prod(run_lengths)
     if model == "auto":

@@ -93,6 +93,16 @@ def test_a_bad_participant_does_not_stop_the_others(dataset, tmp_path, capsys):
     assert "no xmcc result for the task a: sub-01" in (tmp_path / "out/group.html").read_text()
 
 
+def test_a_result_whose_rerun_failed_is_kept_but_not_pooled(dataset, tmp_path):
+    dataset.eeg(), dataset.bold()
+    assert app(dataset.root, tmp_path / "out", "participant", *QUICK) == 0
+    dataset.eeg(markers=[])
+    assert app(dataset.root, tmp_path / "out", "participant", *QUICK) == 65
+    assert len(table(tmp_path / "out", "metrics"))
+    assert "outdated" in (tmp_path / "out/sub-01.html").read_text()
+    assert app(dataset.root, tmp_path / "out", "group") == 66
+
+
 def test_sessions_tasks_and_runs_are_kept_apart_or_pooled(dataset, tmp_path):
     for name in (
         "1_task-a_run-1",

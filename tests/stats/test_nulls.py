@@ -37,18 +37,30 @@ def test_p_values_equal_a_literal_loop_over_shifts(rng):
     np.testing.assert_allclose(test.null_mean[:-1], np.abs(r[1:]).mean(axis=0), atol=1e-5)
 
 
-@given(st.lists(st.integers(8, 30), min_size=1, max_size=3), st.sampled_from(["shift", "phase"]))
-def test_surrogates_keep_each_runs_spectra_and_cross_spectra(lengths, model):
+@given(st.lists(st.integers(60, 90), min_size=1, max_size=3), st.sampled_from(["shift", "phase"]))
+def test_surrogates_keep_each_runs_values_and_correlations(lengths, model):
     rng = np.random.default_rng(sum(lengths))
-    series = rng.standard_normal((sum(lengths), 2))
+    series = ar1(rng, (sum(lengths), 2), 0.7) @ [[1, 1], [0, 1]]
     surrogates = make_surrogates(lengths, 20, rng, model)
     drawn = surrogates.apply(series, np.arange(len(surrogates)))
     np.testing.assert_allclose(drawn[0], series, atol=1e-9)
     assert not np.allclose(drawn[1], series)
     for part in np.split(drawn, np.cumsum(lengths)[:-1], axis=1):
-        spectra = np.fft.rfft(part, axis=1)
-        cross = spectra[..., :, None] * spectra[..., None, :].conj()
-        np.testing.assert_allclose(cross, np.broadcast_to(cross[0], cross.shape), atol=1e-3)
+        assert (np.sort(part, axis=1) == np.sort(part[0], axis=0)).all()
+        now_and_before = np.concatenate([part, np.roll(part, 1, axis=1)], axis=2)
+        correlations = np.array([np.corrcoef(each.T) for each in now_and_before])
+        tolerance = 1e-9 if model == "shift" else 0.07
+        np.testing.assert_allclose(correlations.mean(axis=0), correlations[0], atol=tolerance)
+
+
+def test_the_phase_null_holds_when_both_sides_have_spikes():
+    def rejects(seed):
+        rng = np.random.default_rng(seed)
+        x = ar1(rng, 90, 0.3) + 8 * (rng.random(90) < 0.03)
+        bold = ar1(rng, (90, 300), 0.4) + 6 * (rng.random((90, 300)) < 0.02)
+        return correlation_test(x, bold, permutations=99, seed=seed).p_fwe.min() <= 0.05
+
+    assert np.mean([rejects(seed) for seed in range(300)]) < 0.085
 
 
 @pytest.mark.parametrize(

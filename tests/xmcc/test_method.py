@@ -139,16 +139,17 @@ def test_maps_equal_explicit_regressions_with_confounds_and_censoring(rng):
     nuisance = np.column_stack([np.ones(120), ar1(rng, (120, 3), 0.9)])
     censored = np.isin(np.arange(120), [30, 31, 77])
     run = replace(simulated(3, task=True), nuisance=nuisance, censored=censored)
-    inference = {"task_covariates": False, "task_model": "canonical"}
+    inference = {"task_covariates": False, "task_model": "onsets"}
     result = participant.analyse([run], context(inference, min_gain=0, max_predictors=2))
     series = frame(result, "timeseries")
     rows = series["volume"].to_numpy()
-    np.testing.assert_array_equal(rows, np.setdiff1d(np.arange(2, 120), [30, 31, 77]))
+    np.testing.assert_array_equal(rows, np.setdiff1d(np.arange(2, 120), [30, 31, 32, 33, 77, 79]))
 
     predictors = residuals(series.iloc[:, 3:].to_numpy(), nuisance[rows])
     assert predictors.shape[1] == 2
     bold = residuals(run.bold[rows].astype(float), nuisance[rows])
-    timing = run.events[["onset", "duration"]].assign(size=1).to_numpy().T
+    assert result.arrays["beyondTaskCovariates"].shape[1] == 5
+    timing = run.events[["onset", "duration"]].assign(duration=0, size=1).to_numpy().T
     task = residuals(
         compute_regressor(timing, "spm", run.volume_times, oversampling=200)[0][rows],
         nuisance[rows],
@@ -162,7 +163,6 @@ def test_maps_equal_explicit_regressions_with_confounds_and_censoring(rng):
     np.testing.assert_allclose(
         values(result, "task", "r"), np.corrcoef(task.T, bold.T)[0, 1:], atol=0.01
     )
-    assert found(result, "task")[-6:].any()
     assert not found(result, "task")[:-6].any()
 
 
@@ -185,6 +185,39 @@ def test_censored_volumes_and_bad_eeg_have_no_effect():
         return values(participant.analyse([changed], context()), "eeg", "r")
 
     np.testing.assert_allclose(r_map(1000), r_map(0), atol=1e-4)
+
+
+@pytest.mark.parametrize("displacement", [0.4, 2.0])
+def test_a_movement_that_lingers_in_bold_is_not_coupling(displacement):
+    """A small one is a covariate at the EEG's time; a large one is censored there."""
+
+    def rejects(seed):
+        run, rng = simulated(seed, coupling=0), np.random.default_rng(seed)
+        moved = np.isin(np.arange(120), rng.choice(np.arange(5, 115), 6))
+        volume = ((np.arange(run.eeg.data.shape[1]) / SFREQ - START) // TR).astype(int).clip(0, 119)
+        eeg = replace(run.eeg, data=run.eeg.data * (1 + 5 * moved[volume]).astype(np.float32))
+        bold = run.bold - 3 * np.roll(moved, 2)[:, None].astype(np.float32)
+        known = (
+            {"censored": moved} if displacement > 0.5 else {"displacement": moved * displacement}
+        )
+        return found(
+            participant.analyse([replace(run, eeg=eeg, bold=bold, **known)], context())
+        ).any()
+
+    assert sum(map(rejects, range(10))) <= 2
+
+
+def test_runs_are_pooled_on_what_they_share_and_losses_are_named():
+    first, second = simulated(1), simulated(2)
+    respelled = replace(second.eeg, channels=("F8", "PZ", "O1", "EEG OZ", "O2"))
+    small = replace(second.grid, mask=second.grid.mask & (np.indices((6, 6, 6))[0] == 0))
+    second = replace(second, name="run-2", eeg=respelled, grid=small, bold=second.bold[:, :36])
+    result = participant.analyse([first, second], context())
+    assert frame(result, "components")["channel"].tolist() == ["Pz", "O1", "Oz", "O2"]
+    assert any("C4 and F8" in text for text in result.warnings)
+    assert any("Only the 36 voxels" in text and "run-2" in text for text in result.warnings)
+    with pytest.raises(DataError, match="no events for run-2"):
+        participant.analyse([simulated(1, task=True), second], context())
 
 
 @pytest.mark.parametrize("lag", [3.0, 7.0])

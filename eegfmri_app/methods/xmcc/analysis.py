@@ -84,8 +84,15 @@ class Concatenation:
         self._weights = (lengths / lengths.sum()).astype(np.float32)
         self._n_features, self._n_channels = recordings[0].main.series.shape[2:]
 
-    def _targets(self, share: float) -> list[np.ndarray]:
-        if len(self.recordings) == 1 and share == 1:
+    def _is_exact(self, options: XmccSettings) -> bool:
+        return len(self.recordings) == 1 and options.searched_share == 1
+
+    def thins(self, options: XmccSettings) -> bool:
+        """Whether the selection sees only a sample of the target's voxels."""
+        return not self._is_exact(options) and self.recordings[0].target.sum() > MOST_TARGET_VOXELS
+
+    def _targets(self, options: XmccSettings) -> list[np.ndarray]:
+        if self._is_exact(options):
             return [target_factor(self.recordings[0])]
         voxels = np.flatnonzero(self.recordings[0].target)
         thinned = np.linspace(0, len(voxels) - 1, min(len(voxels), MOST_TARGET_VOXELS))
@@ -115,8 +122,7 @@ class Concatenation:
 
     def select(self, options: XmccSettings) -> Selection:
         """Choose the feature and the channels, again in every draw unless that is turned off."""
-        share = 1 if options.has_roi else options.target_share
-        targets = self._targets(share)
+        share, targets = options.searched_share, self._targets(options)
         (correlations,), (products,) = self._moments(_OBSERVED, targets, share)
         # Clusters depend on the EEG alone, which the null leaves as it is.
         adjacent = neighbours(self.recordings[0].positions)

@@ -1,18 +1,19 @@
 """From one participant's runs to a Recording."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.grid import Grid
-from eegfmri_app.core.run import Run, common_channels
+from eegfmri_app.core.run import Run
 from eegfmri_app.core.words import suggestion
 from eegfmri_app.eeg.montage import find_channel, template_positions
 from eegfmri_app.errors import DataError, SettingsError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import Design, build_design, stimulus_share
+from eegfmri_app.methods.pooling import shared_channels
 from eegfmri_app.methods.xmcc import features
 from eegfmri_app.methods.xmcc.analysis import batches, target_factor
 from eegfmri_app.methods.xmcc.recording import Model, Recording, Stimuli
@@ -28,7 +29,7 @@ class Extraction:
     recording: Recording
     design: Design
     values: np.ndarray  # (lags, volumes, features, channels), as measured
-    windows: features.Windows | None  # of the first run
+    windows: Mapping[float, features.Windows]  # by TR; empty for power alone
     ipli_reference: str | None
     warnings: Sequence[str]
 
@@ -67,11 +68,11 @@ def _span(run: Run, options: XmccSettings) -> float:
 
 
 def _run_features(
-    run: Run, options: XmccSettings, channels: Sequence[str], reference: str | None
+    run: Run, options: XmccSettings, rows: Sequence[int], reference: int | None
 ) -> np.ndarray:
     """(volumes, lags, features, channels), each from the EEG one lag before the volume."""
     options.check_band(run.eeg.band)
-    eeg, sfreq = run.eeg.data[run.eeg.rows(channels)], run.eeg.sfreq
+    eeg, sfreq = run.eeg.data[list(rows)], run.eeg.sfreq
     centres = run.volume_times[:, None] - np.array(options.lags)
     values = {}
     if (windows := _windows(run, options)) and options.frequency:
@@ -79,7 +80,7 @@ def _run_features(
         values["amplitude"] = features.amplitude(coefficients)
         values["pli"] = features.pli(coefficients)
         if reference is not None:
-            values["ipli"] = features.ipli(coefficients, channels.index(reference))
+            values["ipli"] = features.ipli(coefficients, reference)
     if "power" in options.features:
         values["power"] = features.log_power(eeg, sfreq, options.band, centres, _span(run, options))
     return np.stack([values[name] for name in options.features], axis=2)
@@ -153,6 +154,22 @@ def _choose_lags(recording: Recording, reselect: bool) -> np.ndarray:
     return np.broadcast_to(best.argmax(axis=0), n_draws).copy()
 
 
+def _timing_warnings(design: Design, windows: Mapping[float, features.Windows]) -> list[str]:
+    warnings = [
+        f"A TR of {tr:g} s is too short for {features.MIN_WINDOWS} windows, so each volume's "
+        f"features come from {plan.span:.2f} s of EEG around it."
+        for tr, plan in windows.items()
+        if plan.span > tr
+    ]
+    longest = max(np.max(events["duration"].to_numpy(), initial=0) for events in design.events)
+    if windows and design.conditions and longest < 0.1:
+        warnings.append(
+            "The events have no durations, so the task model knows only when stimulation began, "
+            "and the rest of a shared response can pass for coupling. Give them in events.tsv."
+        )
+    return warnings
+
+
 def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> Extraction:
     options, inference = context.options, context.inference
 
@@ -164,16 +181,22 @@ def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> 
         shares = [stimulus_share(events, run.volume_times - lag, span) for lag in options.lags]
         return np.column_stack(shares)
 
-    design = build_design(runs, [usable(run) for run in runs], inference, in_eeg)
+    def motion_in_eeg(run: Run) -> np.ndarray:
+        if run.displacement is None:
+            return np.empty((len(run.bold), 0))
+        span = _span(run, options)
+        return np.column_stack([run.during(run.displacement, lag, span) for lag in options.lags])
+
+    design = build_design(runs, [usable(run) for run in runs], inference, in_eeg, motion_in_eeg)
+    rows, lost = shared_channels([run.eeg.channels for run in design.runs])
+    rows_of = dict(zip(design.runs, rows, strict=True))
     first = design.runs[0].eeg
-    channels = common_channels([run.eeg.channels for run in design.runs])
-    if not channels:
-        raise DataError("The runs have no good EEG channel in common.", "Check channels.tsv.")
-    positions = first.positions[first.rows(channels)]
-    reference = (
-        _ipli_reference(options, channels, positions) if "ipli" in options.features else None
-    )
-    stacked = design.stack(lambda run: _run_features(run, options, channels, reference))
+    channels, positions = [first.channels[row] for row in rows[0]], first.positions[rows[0]]
+    reference, reference_row = None, None
+    if "ipli" in options.features:
+        reference = _ipli_reference(options, channels, positions)
+        reference_row = channels.index(reference)
+    stacked = design.stack(lambda run: _run_features(run, options, rows_of[run], reference_row))
     values = np.moveaxis(stacked, 0, 1)
     bold = design.bold(grid)
 
@@ -204,10 +227,6 @@ def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> 
         lag_of_draw=np.zeros(len(surrogates), dtype=int),
     )
     recording = replace(recording, lag_of_draw=_choose_lags(recording, options.reselect))
-    windows = _windows(design.runs[0], options)
-    if windows and windows.span > design.runs[0].tr:
-        warnings.append(
-            f"A TR of {design.runs[0].tr:g} s is too short for {features.MIN_WINDOWS} windows, so "
-            f"each volume's features come from {windows.span:.2f} s of EEG around it."
-        )
-    return Extraction(recording, design, values, windows, reference, [*design.warnings, *warnings])
+    windows = {run.tr: plan for run in design.runs if (plan := _windows(run, options))}
+    warnings = [*design.warnings, *lost, *warnings, *_timing_warnings(design, windows)]
+    return Extraction(recording, design, values, windows, reference, warnings)

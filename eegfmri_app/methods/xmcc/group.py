@@ -1,18 +1,19 @@
 """xMCC for a group: the paper's concatenation over time, and a random-effects map."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.core.grid import Grid, common_grid
+from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.result import Result, StoredResult, Table
-from eegfmri_app.core.run import common_channels
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.eeg.montage import plain_name
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.maps import MapReport, inference_paragraph
+from eegfmri_app.methods.pooling import shared_channels, shared_grid
 from eegfmri_app.methods.xmcc import recording, text
 from eegfmri_app.methods.xmcc.analysis import Concatenation
 from eegfmri_app.methods.xmcc.settings import XmccSettings
@@ -30,33 +31,14 @@ _PARTICIPANT_COLUMNS = {
 }
 
 
-def _channel_rows(results: Sequence[StoredResult]) -> tuple[list[list[int]], list[str]]:
-    """For each result, where the channels that all share are; and warnings."""
-    names = [[plain_name(name) for name in each.facts["channels"]] for each in results]
-    shared = common_channels(names)
-    if not shared:
-        raise DataError(
-            "The participants have no good EEG channel in common.",
-            "Choose participants with one cap through --participant-label.",
-        )
-    warnings = []
-    lost = {
-        name
-        for each in results
-        for name in each.facts["channels"]
-        if plain_name(name) not in shared
-    }
-    if lost:
-        warnings.append(
-            f"The concatenation leaves out channels that some lack: {listing(sorted(lost))}."
-        )
+def _reference_warnings(results: Sequence[StoredResult]) -> list[str]:
     references = {each.facts["ipli_reference"] or "" for each in results}
-    if len({plain_name(name) for name in references}) > 1:
-        warnings.append(
-            f"iPLI has different reference channels across participants "
-            f"({listing(sorted(references))}). Set xmcc.ipli_reference to one that all have."
-        )
-    return [[own.index(name) for name in shared] for own in names], warnings
+    if len({plain_name(name) for name in references}) == 1:
+        return []
+    return [
+        f"iPLI has different reference channels across participants "
+        f"({listing(sorted(references))}). Set xmcc.ipli_reference to one that all have."
+    ]
 
 
 def _excess_by_participant(results: Sequence[StoredResult], grid: Grid) -> np.ndarray:
@@ -103,16 +85,19 @@ def _add_random_effects(
 
 
 def analyse(results: Sequence[StoredResult], context: Context[XmccSettings]) -> Result:
-    grid = common_grid(each.grid() for each in results)
-    rows, warnings = _channel_rows(results)
+    grid, warnings = shared_grid({each.label: each.grid() for each in results})
+    rows, lost = shared_channels([each.facts["channels"] for each in results])
+    warnings += [*lost, *_reference_warnings(results)]
     recordings = [recording.load(each, grid, own) for each, own in zip(results, rows, strict=True)]
     if not recordings[0].target.any():
         raise DataError("No voxel of the target is in every participant's mask.", "Widen the ROI.")
     sizes = [len(each.surrogates) for each in recordings]
-    draws = context.rng("draws").integers(
-        sizes, size=(context.inference.permutations + 1, len(sizes))
-    )
-    draws[0] = 0
+    n_draws = context.inference.permutations + 1
+    if math.prod(sizes) <= n_draws:  # repeats would suggest a finer p than there is
+        draws = np.column_stack(np.unravel_index(np.arange(math.prod(sizes)), sizes))
+    else:
+        draws = context.rng("draws").integers(sizes, size=(n_draws, len(sizes)))
+        draws[0] = 0
     data = Concatenation(recordings, draws)
     selection = data.select(context.options)
     eeg = data.eeg_test(selection)

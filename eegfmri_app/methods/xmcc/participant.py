@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.core.grid import common_grid
 from eegfmri_app.core.result import Result, Table
 from eegfmri_app.core.run import Run
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.maps import MapReport, inference_paragraph
+from eegfmri_app.methods.pooling import shared_grid
 from eegfmri_app.methods.xmcc import text
 from eegfmri_app.methods.xmcc.analysis import Concatenation, Selection
 from eegfmri_app.methods.xmcc.extraction import Extraction, extract
@@ -39,14 +39,14 @@ def _timeseries(extraction: Extraction, selection: Selection, feature: str) -> T
 
 def analyse(runs: Sequence[Run], context: Context[XmccSettings]) -> Result:
     options = context.options
-    grid = common_grid(run.grid for run in runs)
+    grid, warnings = shared_grid({run.name: run.grid for run in runs})
     extraction = extract(runs, grid, context)
     recording = extraction.recording
     data = Concatenation([recording], np.arange(len(recording.surrogates))[:, None])
     selection = data.select(options)
     eeg = data.eeg_test(selection)
 
-    result = Result(grid, warnings=list(extraction.warnings))
+    result = Result(grid, warnings=[*warnings, *extraction.warnings])
     maps = MapReport(result, grid, context.inference)
     summary = Summary(result, maps, data, selection, context)
     summary.add_eeg_map(eeg)

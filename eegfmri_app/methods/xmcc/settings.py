@@ -113,6 +113,10 @@ class XmccSettings(MethodSettings):
         return self.roi_center is not None or self.roi_mask is not None
 
     @property
+    def searched_share(self) -> float:
+        return 1 if self.has_roi else self.target_share
+
+    @property
     def lags(self) -> tuple[float, ...]:
         return self.lag_candidates if self.lag == "roi" else (self.lag,)
 

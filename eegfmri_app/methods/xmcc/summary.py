@@ -217,7 +217,9 @@ class Summary:
     def paragraphs(self) -> list[str]:
         options, recordings = self._context.options, self._data.recordings
         return [
-            text.selection_paragraph(options, self._selection, self._lags),
+            text.selection_paragraph(
+                options, self._selection, self._lags, self._data.thins(options)
+            ),
             text.null_paragraph(options, recordings, len(self._selection.feature) - 1),
             " ".join(self._controls),
         ]

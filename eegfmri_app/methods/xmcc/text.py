@@ -6,7 +6,7 @@ from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.methods.design import Design
 from eegfmri_app.methods.maps import null_words
-from eegfmri_app.methods.xmcc.analysis import Selection
+from eegfmri_app.methods.xmcc.analysis import MOST_TARGET_VOXELS, Selection
 from eegfmri_app.methods.xmcc.extraction import Extraction
 from eegfmri_app.methods.xmcc.recording import Recording
 from eegfmri_app.methods.xmcc.settings import XmccSettings
@@ -22,9 +22,10 @@ PRE_SENTENCE = (
     "selected predictors."
 )
 _TASK_MODELS = {
-    "flexible": "for each condition, the canonical HRF (Friston et al., 1998), its time and "
-    "dispersion derivatives and the lagged stimulus",
-    "canonical": "the canonical HRF (Friston et al., 1998) for each condition",
+    "flexible": "the canonical HRF (Friston et al., 1998), its time and dispersion derivatives "
+    "and the lagged stimulus, for each condition",
+    "canonical": "the canonical HRF (Friston et al., 1998) and the lagged stimulus, for each "
+    "condition",
     "onsets": "the canonical HRF (Friston et al., 1998) at every onset",
 }
 
@@ -54,6 +55,11 @@ def caveats(
             "The task is not a covariate, so the eeg map includes regions that merely follow the "
             "same stimuli as the EEG. The pre map shows what the EEG adds."
         )
+    if with_task and inference.task_model == "onsets":
+        warnings.append(
+            "With inference.task_model: onsets, whatever one HRF at the onsets misses of the task "
+            "response counts as the EEG's contribution."
+        )
     if with_task < len(recordings) and (options.is_steady_state or with_task):
         warnings.append(
             "No task events were found"
@@ -71,9 +77,9 @@ def features_paragraph(options: XmccSettings, extraction: Extraction) -> str:
         f"et al., 2018). The candidate features, for each volume and each of "
         f"{count(len(extraction.recording.channels), 'channel')}, were {names}."
     ]
-    if windows := extraction.windows:
+    for tr, windows in extraction.windows.items():
         sentences.append(
-            f"Steady-state features came from {windows.count} windows of "
+            f"At a TR of {tr:g} s, steady-state features came from {windows.count} windows of "
             f"{1000 * windows.length:.0f} ms in steps of {1000 * windows.step:.0f} ms."
         )
     if extraction.ipli_reference:
@@ -86,6 +92,8 @@ def covariates_paragraph(inference: InferenceSettings, design: Design) -> str:
         f"{count(sum(design.run_lengths), 'volume')} of {count(len(design.runs), 'run')} were "
         "analysed. Confounds and drift were projected out of BOLD and the EEG features together."
     )
+    if any(run.displacement is not None for run in design.runs):
+        sentence += " So was the framewise displacement at the time of the EEG features."
     if not design.task.shape[1]:
         return sentence
     role = "was projected out with them" if inference.task_covariates else "served only for PRE"
@@ -95,7 +103,9 @@ def covariates_paragraph(inference: InferenceSettings, design: Design) -> str:
     )
 
 
-def selection_paragraph(options: XmccSettings, selection: Selection, lags: Sequence[float]) -> str:
+def selection_paragraph(
+    options: XmccSettings, selection: Selection, lags: Sequence[float], thinned: bool
+) -> str:
     target = "the whole brain"
     if options.target_share < 1:
         target = (
@@ -107,6 +117,8 @@ def selection_paragraph(options: XmccSettings, selection: Selection, lags: Seque
         target = f"a sphere of {options.roi_radius:g} mm radius at ({centre}) mm"
     elif options.roi_mask:
         target = "the given mask"
+    if thinned:
+        target += f", sampled at {MOST_TARGET_VOXELS:,} evenly spread voxels"
     lag = f"BOLD was taken to follow the EEG by {lag_words(lags)}"
     if options.lag == "roi":
         candidates = listing((f"{value:g}" for value in options.lag_candidates), most=50)
@@ -136,7 +148,7 @@ def null_paragraph(options: XmccSettings, recordings: Sequence[Recording], n_dra
     choices = "feature and channels"
     if options.lag == "roi":
         choices = f"lag, {choices}"
-    elif options.target_share < 1 and not options.has_roi:
+    elif options.searched_share < 1:
         choices = f"target, {choices}"
     repeated = "repeated in every draw" if options.reselect else "not repeated"
     return (

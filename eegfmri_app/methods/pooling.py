@@ -1,0 +1,41 @@
+"""What several runs or participants have in common, and a warning where that is much less."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eegfmri_app.core.grid import Grid, common_grid
+from eegfmri_app.core.words import listing
+from eegfmri_app.eeg.montage import find_channel
+from eegfmri_app.errors import DataError
+
+_MOST_VOXELS = 0.8
+
+
+def shared_channels(channel_lists: Sequence[Sequence[str]]) -> tuple[list[list[int]], list[str]]:
+    """For each list, where the channels that all have are, under any spelling; and warnings."""
+    shared = [
+        name for name in channel_lists[0] if all(find_channel(name, own) for own in channel_lists)
+    ]
+    if not shared:
+        raise DataError(
+            "The recordings have no good EEG channel in common.",
+            "Check channels.tsv, or choose recordings that were made with one cap.",
+        )
+    rows = [[own.index(find_channel(name, own)) for name in shared] for own in channel_lists]
+    lost = sorted({name for own in channel_lists for name in own if not find_channel(name, shared)})
+    warning = f"Left out, as not every recording has them in good order: {listing(lost)}."
+    return rows, [warning] if lost else []
+
+
+def shared_grid(grids: Mapping[str, Grid]) -> tuple[Grid, list[str]]:
+    """The voxels that all the labelled grids have, and warnings."""
+    grid = common_grid(grids.values())
+    sizes = {label: each.n_voxels for label, each in grids.items()}
+    usual = round(np.percentile(list(sizes.values()), 75))
+    if grid.n_voxels >= _MOST_VOXELS * usual:
+        return grid, []
+    return grid, [
+        f"Only the {grid.n_voxels:,} voxels that all masks share were tested, of about {usual:,} "
+        f"in most. The smallest mask is that of {min(sizes, key=sizes.__getitem__)}."
+    ]
