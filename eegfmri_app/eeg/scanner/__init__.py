@@ -1,0 +1,1 @@
+"""Removal of the artifacts that an MRI scanner puts in EEG."""

@@ -1,0 +1,100 @@
+"""Both scanner artifacts, removed in the order that leaves least."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import signal
+
+from eegfmri_app.eeg.downsample import Source
+from eegfmri_app.eeg.scanner.gradient import GradientRemoval, remove_gradient
+from eegfmri_app.eeg.scanner.heartbeats import Heartbeats, find_heartbeats
+from eegfmri_app.eeg.scanner.loops import LoopRegression, regress_loops
+from eegfmri_app.eeg.scanner.pulse import PulseEvidence, PulseMethod, detect_pulse, remove_pulse
+from eegfmri_app.eeg.scanner.scans import Scan
+from eegfmri_app.errors import DataError
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """The cleaned recording, what was decided, and on what evidence."""
+
+    data: np.ndarray  # float32 (channels, samples), high-passed; sample k is at k / sfreq seconds
+    gradient: GradientRemoval  # its data are high-passed, and still hold the pulse artifact
+    beats: Heartbeats | None
+    pulse: PulseEvidence
+    n_waveforms: int  # fitted to each beat; 0 if the pulse artifact was not corrected
+    loops: LoopRegression | None
+
+
+def remove_artifacts(
+    source: Source,
+    scans: Sequence[Scan],
+    sfreq: float,
+    eeg: Sequence[int],
+    ecg: int | None = None,
+    loops: Sequence[int] = (),
+    *,
+    highpass: float = 0.5,
+    window: int = 21,
+    residual_components: int = 0,
+    pulse: Literal["auto", "on", "off"] = "auto",
+    pulse_method: PulseMethod = "adaptive",
+) -> Cleaning:
+    """Remove the gradient artifact of ``scans``, resample, high-pass and remove the pulse artifact.
+
+    ``eeg``, ``ecg`` and ``loops`` are channel indices. The pulse artifact is removed from the
+    ``eeg`` channels only, and with ``auto`` only if they show it.
+    """
+    rows = list(eeg)
+
+    def without_gradient(known: np.ndarray | None) -> GradientRemoval:
+        result = remove_gradient(source, scans, sfreq, window, residual_components, known)
+        high_pass(result.data, sfreq, highpass)
+        return result
+
+    gradient = without_gradient(None)
+    beats = find_heartbeats(gradient.data[rows], None if ecg is None else gradient.data[ecg], sfreq)
+    evidence = detect_pulse(gradient.data[rows], sfreq, beats)
+    if pulse == "on" and beats is None:
+        raise DataError(
+            "Neither the ECG nor the EEG shows a heartbeat, so no pulse artifact can be removed.",
+            "Check which channel is the ECG, or leave the pulse correction on auto.",
+        )
+    # Loops are fitted along with the EEG: they sharpen the fit, and what is then left in them is
+    # what is left in the EEG.
+    pulsing, n_waveforms = [*rows, *loops], 0
+    if beats is not None and (pulse == "on" or (pulse == "auto" and evidence.present)):
+        if scans:
+            # A template of n volumes holds 1 / n of the pulse artifact's power, no longer in step
+            # with the heart. That can be as large as the EEG, so the templates are made again.
+            known = gradient.data
+            known[pulsing] -= remove_pulse(known[pulsing], sfreq, beats, pulse_method).data
+            known[np.setdiff1d(np.arange(len(known)), pulsing)] = 0
+            gradient = without_gradient(known)
+            del known
+        removal = remove_pulse(gradient.data[pulsing], sfreq, beats, pulse_method)
+        cleaned, n_waveforms = removal.data, removal.n_waveforms
+    else:
+        cleaned = gradient.data[pulsing]
+
+    regression = None
+    if len(loops) and pulse != "off":
+        regression = regress_loops(cleaned[: len(rows)], cleaned[len(rows) :], sfreq)
+    data = gradient.data.copy()
+    data[rows] = cleaned[: len(rows)] if regression is None else regression.data
+    return Cleaning(data, gradient, beats, evidence, n_waveforms, regression)
+
+
+def high_pass(data: np.ndarray, sfreq: float, cutoff: float) -> None:
+    """Filter (channels, samples) in place: Butterworth of order 4, forwards and backwards."""
+    if not 0 < cutoff < sfreq / 2:
+        raise DataError(
+            f"The high-pass is at {cutoff} Hz.", f"Give a frequency between 0 and {sfreq / 2} Hz."
+        )
+    sections = signal.butter(4, cutoff, "high", fs=sfreq, output="sos")
+    padding = min(int(3 * sfreq / cutoff), data.shape[1] - 1)
+    for channel in data:
+        centred = channel.astype(float) - channel[0]  # so that a flat channel becomes exactly 0
+        channel[:] = signal.sosfiltfilt(sections, centred, padtype="even", padlen=padding)

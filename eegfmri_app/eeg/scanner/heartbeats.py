@@ -1,0 +1,198 @@
+"""Heartbeats from an ECG recorded in the scanner or, failing that, from the pulse artifact."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage, signal
+
+from eegfmri_app.eeg.scanner.locked import (
+    WORKING_RATE,
+    checked,
+    cut_epochs,
+    fit_waveforms,
+    matched_filter,
+    refine_peaks,
+    tame,
+    to_working_rate,
+    whiten,
+)
+from eegfmri_app.errors import DataError
+
+_REFRACTORY = int(0.33 * WORKING_RATE)  # 180 beats a minute
+_HALF = int(0.3 * WORKING_RATE)  # of a template: long enough to tell a QRS complex from a T wave
+_EARLY = int(0.05 * WORKING_RATE)  # a beat expected this far outside the file may lie in it
+_N_SEEDS = 8
+_CLEAR_ABOVE = 4.5  # peaks picked from noise reach about 3
+_TRUSTED_REPAIRS, _MOST_REPAIRS = 0.05, 0.3
+
+
+@dataclass(frozen=True)
+class Heartbeats:
+    """``times`` (seconds) are R peaks if ``source`` is the ECG, else peaks of the artifact."""
+
+    times: np.ndarray
+    repaired: np.ndarray  # True for beats that were missed, and put in from the rhythm
+    n_rejected: int  # detections that were dropped as too early to be beats
+    source: Literal["ecg", "eeg"]
+    clarity: float  # a typical beat's match to the template, in standard deviations of the noise
+
+    @property
+    def heart_rate(self) -> float:
+        """Beats a minute, from the median interval."""
+        return float(60 / np.median(np.diff(self.times)))
+
+
+def find_heartbeats(eeg: np.ndarray, ecg: np.ndarray | None, sfreq: float) -> Heartbeats | None:
+    """Find the beats in ``ecg`` (samples,), or in ``eeg`` (channels, samples) if that is clearer.
+
+    The recording supplies its own template, so polarity and shape do not matter. The result is
+    None if neither signal shows a heartbeat, as in clean EEG without an ECG.
+    """
+    checked(eeg, sfreq)
+    found = []
+    if ecg is not None:
+        if ecg.shape != eeg.shape[1:]:
+            raise DataError(
+                f"The ECG has shape {ecg.shape}, and the EEG {eeg.shape}.",
+                "Give one ECG channel that is as long as the EEG.",
+            )
+        if beats := _detect(checked(ecg[None], sfreq, "ECG"), sfreq, "ecg"):
+            if beats.repaired.mean() <= _TRUSTED_REPAIRS:
+                return beats
+            found.append(beats)
+    if beats := _detect(eeg, sfreq, "eeg"):
+        found.append(beats)
+    return min(found, key=lambda beats: beats.repaired.mean(), default=None)
+
+
+def _detect(data: np.ndarray, sfreq: float, source: Literal["ecg", "eeg"]) -> Heartbeats | None:
+    live = np.ptp(data, axis=1) > 0
+    if not live.any():
+        return None
+    passband = signal.butter(2, 1.5, "high", fs=WORKING_RATE, output="sos")
+    data = signal.sosfiltfilt(passband, to_working_rate(data[live], sfreq)).astype(np.float32)
+    spread = np.percentile(np.abs(data), 90, axis=1, keepdims=True)
+    data = tame(data / np.maximum(spread, 0.3 * np.median(spread) + 1e-30))
+    # Whitening brings out a QRS complex. The pulse artifact is itself what colours the EEG.
+    peaks = _first_guess(whiten(data, data) if source == "ecg" else data)
+    for _ in range(2):
+        if len(peaks) < 5:
+            return None
+        peaks = peaks + round(_landmark(data, peaks, source))
+        starts, ones = peaks / WORKING_RATE, np.ones((len(peaks), 1))
+        interval = min(float(np.median(np.diff(starts))), 2.0)
+        fit = fit_waveforms(data, WORKING_RATE, starts - 0.4, 0.4 + interval, ones, 60.0)
+        white = tame(whiten(data, data - fit))
+        template = _template(white, peaks)
+        match = _match(white, template)
+        peaks = _pick(match)
+    if len(peaks) < 5:
+        return None
+
+    noise = _match(whiten(data - fit, data - fit), template)
+    clarity = float(np.median(match[peaks]) / (1.48 * np.median(np.abs(noise)) + 1e-30))
+    kept = _reject_early(peaks, match)
+    beats, repaired = _fill_gaps(kept, match)
+    n_rejected = len(peaks) - len(kept)
+    interval = np.median(np.diff(beats)) / WORKING_RATE
+    # In the EEG, any steady rhythm would pass for a heart beating at the refractory limit.
+    shortest = 0.34 if source == "ecg" else 0.45
+    irregular = (repaired.sum() + n_rejected) / len(beats) > _MOST_REPAIRS
+    if clarity < _CLEAR_ABOVE or irregular or not shortest < interval < 1.8:
+        return None
+    positions = refine_peaks(match, beats)
+    times = (positions + _landmark(data, positions, source)) / WORKING_RATE
+    inside = (times >= 0) & (times < data.shape[1] / WORKING_RATE)
+    return Heartbeats(times[inside], repaired[inside], n_rejected, source, clarity)
+
+
+def _template(data: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    return cut_epochs(data, peaks - _HALF, 2 * _HALF).mean(axis=0)
+
+
+def _match(data: np.ndarray, template: np.ndarray) -> np.ndarray:
+    """The template's size if it were centred on each sample."""
+    return matched_filter(np.pad(data, ((0, 0), (_HALF, 0))), template)[: data.shape[1]]
+
+
+def _pick(match: np.ndarray) -> np.ndarray:
+    """Peaks that reach half the height that is usual around them."""
+    tops = ndimage.maximum_filter1d(match, int(2 * WORKING_RATE))[:: int(WORKING_RATE)]
+    usual = np.maximum(
+        ndimage.median_filter(tops, 15, mode="mirror"), 0.3 * np.percentile(tops, 75)
+    )
+    height = 0.5 * np.repeat(usual, int(WORKING_RATE))[: len(match)]
+    return signal.find_peaks(match, height=height, distance=_REFRACTORY)[0]
+
+
+def _first_guess(data: np.ndarray) -> np.ndarray:
+    """Grow templates from several loud moments, and keep the one that explains most."""
+    data = np.linalg.eigh(data @ data.T)[1][:, -6:].T @ data
+    energy = ndimage.gaussian_filter1d(np.sum(data**2, axis=0), 0.04 * WORKING_RATE)
+    loud = signal.find_peaks(energy, distance=WORKING_RATE)[0]
+    best, best_score = loud, 0.0
+    for seed in loud[:: max(len(loud) // _N_SEEDS, 1)]:
+        peaks = np.array([seed])
+        for _ in range(3):
+            if len(peaks):
+                template = _template(data, peaks)
+                match = _match(data, template)
+                peaks = _pick(match)
+        if len(peaks) > 2:
+            intervals = np.diff(peaks)
+            steady = np.sum(np.abs(np.diff(np.log(intervals))) < 0.2) + 1
+            score = steady * np.median(match[peaks]) ** 2 * np.sum(template**2)
+            if score > best_score:
+                best, best_score = peaks, score
+    return best
+
+
+def _usual_intervals(peaks: np.ndarray) -> np.ndarray:
+    return ndimage.median_filter(np.diff(peaks), 15, mode="mirror")
+
+
+def _reject_early(peaks: np.ndarray, match: np.ndarray) -> np.ndarray:
+    """Drop, weakest first, detections that split one usual interval in two."""
+    while len(peaks) > 5:
+        usual = _usual_intervals(peaks)
+        extra = 1 + np.flatnonzero(peaks[2:] - peaks[:-2] < 1.4 * usual[1:])
+        if not len(extra):
+            break
+        weakness = np.full(len(peaks), np.inf)
+        weakness[extra] = match[peaks[extra]]
+        weakest = weakness == ndimage.minimum_filter1d(weakness, 3)
+        peaks = peaks[~(weakest & np.isfinite(weakness))]
+    return peaks
+
+
+def _fill_gaps(peaks: np.ndarray, match: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Put beats in long intervals, each at the best match near where the rhythm expects it."""
+    usual = _usual_intervals(peaks)
+    expected = [
+        np.arange(peaks[0] - usual[0], -_EARLY, -usual[0]),
+        np.arange(peaks[-1] + usual[-1], len(match) + _EARLY, usual[-1]),
+    ]
+    for index in np.flatnonzero(np.diff(peaks) > 1.6 * usual):
+        count = round((peaks[index + 1] - peaks[index]) / usual[index])
+        expected.append(np.linspace(peaks[index], peaks[index + 1], count + 1)[1:-1])
+    reach = int(0.15 * np.median(usual))
+    offsets = np.arange(-reach, reach + 1)
+    near = np.clip(np.concatenate(expected).astype(int)[:, None] + offsets, 0, len(match) - 1)
+    preference = 0.1 * np.median(match[peaks]) * (offsets / reach) ** 2
+    added = near[np.arange(len(near)), np.argmax(match[near] - preference, axis=1)]
+    # Beyond the first and last beat, only the signal can tell whether another one fits in.
+    outer = np.minimum(added, len(match) - added) < 2 * reach
+    beats = np.union1d(peaks, added[~outer | (match[added] > 0.2 * np.median(match[peaks]))])
+    return beats, ~np.isin(beats, peaks)
+
+
+def _landmark(data: np.ndarray, positions: np.ndarray, source: str) -> float:
+    """Samples from ``positions`` to the R peak, or to the artifact's greatest field power."""
+    reach = int(np.median(np.diff(positions)) / 2) + 2
+    mean = cut_epochs(data, positions - reach, 2 * reach).mean(axis=0)
+    power = np.sum(mean**2, axis=0)
+    if source == "ecg":  # a T wave can be taller than the R peak, but is never as sharp
+        sharpness = ndimage.gaussian_filter1d(np.gradient(np.gradient(mean[0])) ** 2, 2)
+        power = power * (np.abs(np.arange(len(power)) - np.argmax(sharpness)) <= 4)
+    return float(refine_peaks(power, np.array([np.argmax(power)]))[0]) - reach

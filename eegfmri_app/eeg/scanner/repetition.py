@@ -1,0 +1,131 @@
+"""Where a signal repeats itself from one volume to the next, and with what period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, signal
+
+from eegfmri_app.eeg.downsample import ArraySource, read_padded
+
+# Raw artifact has tens to millions of times the EEG's power; what a correction leaves has less
+# than the EEG.
+PRESENT_ABOVE = 3.0
+_LOWEST_ARTIFACT = 12.0  # Hz; below it a steady pulse artifact could pass for a scanner
+_LOWEST_EEG = 2.0  # Hz; below it electrode drift would hide the artifact
+_UPSAMPLING = 8
+
+
+@dataclass(frozen=True)
+class Repetition:
+    """For each window of one period: how much of it recurs in the next, and after how long."""
+
+    starts: np.ndarray  # seconds
+    ratios: np.ndarray  # power that recurs over power that does not, in the median channel
+    periods: np.ndarray  # seconds
+
+
+class Windows:
+    """Tapered spectra of windows one period long, without the mains, which repeats as well."""
+
+    def __init__(self, recording: ArraySource, period: float) -> None:
+        self.recording = recording
+        self.length = int(period * recording.sfreq)
+        self._n_fft = fft.next_fast_len(self.length, real=True)
+        self._taper = signal.windows.tukey(self.length, 0.25)
+        self.frequencies = fft.rfftfreq(self._n_fft, 1 / recording.sfreq)
+        self.usable = self.frequencies > _LOWEST_EEG
+        for mains in (50, 60):
+            nearest = mains * np.maximum(np.round(self.frequencies / mains), 1)
+            self.usable &= np.abs(self.frequencies - nearest) > max(2, 2.5 / period)
+        self.usable &= self.frequencies < 0.4 * recording.sfreq
+        self.artifact = self.usable & (self.frequencies > _LOWEST_ARTIFACT)
+        self._reach = min(0.003 * period, 0.006) + 1 / recording.sfreq
+
+    def spectrum(self, start: float) -> np.ndarray:
+        """(channels, frequencies) of the window that starts at ``start`` seconds."""
+        first = round(start * self.recording.sfreq)
+        data = read_padded(self.recording, first, first + self.length).astype(float)
+        data = (data - data.mean(axis=1, keepdims=True)) * self._taper
+        return self.advance(fft.rfft(data, self._n_fft), start - first / self.recording.sfreq)
+
+    def advance(self, spectrum: np.ndarray, lag: float) -> np.ndarray:
+        return spectrum * np.exp(2j * np.pi * self.frequencies * lag)
+
+    def match(self, reference: np.ndarray, spectrum: np.ndarray) -> tuple[float, float]:
+        """The lag of ``spectrum`` behind ``reference`` in seconds, and their correlation."""
+        pair = np.array([reference, spectrum]) * self.artifact
+        pair /= np.maximum(np.linalg.norm(pair, axis=2, keepdims=True), 1e-300)
+        products = pair[1] * pair[0].conj()
+        cross = products.sum(axis=0)
+        rate = 4 * self.recording.sfreq
+        steps = np.arange(-int(self._reach * rate), int(self._reach * rate) + 1)
+        lag = steps[np.argmax(fft.irfft(cross, 4 * self._n_fft)[steps])] / rate
+        omega = 2 * np.pi * self.frequencies
+        for _ in range(2):  # Newton's method on the correlation
+            turned = self.advance(cross, lag)
+            if (curvature := omega**2 @ turned.real) > 0:
+                lag -= np.clip(omega @ turned.imag / curvature, -1 / rate, 1 / rate)
+        return float(lag), float(np.median(self.advance(products, lag).real.sum(axis=1)))
+
+
+def measure_repetition(recording: ArraySource, period: float) -> Repetition:
+    """Compare every window of ``period`` seconds with the next."""
+    windows = Windows(recording, period)
+    starts = period * np.arange(int(recording.n_samples / recording.sfreq / period + 0.01) - 1)
+    ratios, periods = np.zeros(len(starts)), np.zeros(len(starts))
+    following = windows.spectrum(0)
+    for index, start in enumerate(starts):
+        current, following = following, windows.spectrum(start + period)
+        lag, _ = windows.match(current, following)
+        aligned = windows.advance(following, lag)
+        recurring = (aligned * current.conj()).real @ windows.artifact
+        changing = np.abs(aligned - current) ** 2 @ windows.usable / 2
+        floor = 1e-6 * (np.abs(current) ** 2).sum(axis=1) + 1e-300  # leakage of a pure tone
+        ratios[index] = np.median(recurring / np.maximum(changing, floor))
+        periods[index] = period + lag
+    return Repetition(starts, ratios, periods)
+
+
+def follow_volumes(recording: ArraySource, seed: float, period: float) -> np.ndarray:
+    """Times, a volume apart, at which the window at ``seed`` recurs without a break."""
+    windows = Windows(recording, period)
+    reference = windows.spectrum(seed)
+    latest = recording.n_samples / recording.sfreq - 0.99 * period
+    times = [seed]
+    for step in (-period, period):
+        time, doubtful = seed, list[float]()
+        while -0.01 * period <= (time := time + step) <= latest and len(doubtful) < 3:
+            spectrum = windows.spectrum(time)
+            lag, correlation = windows.match(reference, spectrum)
+            if correlation > 0.7:
+                time += lag
+                times += [*doubtful, time]
+                doubtful = []
+            elif _loudness(spectrum, windows) > 0.5 * _loudness(reference, windows):
+                doubtful.append(time)  # a jolt of the head hides the scanner, but it runs on
+            else:
+                break
+    return np.sort(times)
+
+
+def _loudness(spectrum: np.ndarray, windows: Windows) -> float:
+    return float(np.median(np.abs(spectrum) ** 2 @ windows.artifact))
+
+
+def shortest_period(data: np.ndarray, sfreq: float, longest: float) -> float | None:
+    """The shortest lag from 20 ms to ``longest`` at which (channels, samples) recurs well."""
+    slopes = np.diff(data.astype(float), axis=1)
+    slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+    n_fft = fft.next_fast_len(2 * slopes.shape[1], real=True)
+    power = np.mean(np.abs(fft.rfft(slopes, n_fft)) ** 2, axis=0)
+    rate = _UPSAMPLING * sfreq
+    correlation = _UPSAMPLING * fft.irfft(power, _UPSAMPLING * n_fft)[: int(longest * rate)]
+    correlation[: int(0.02 * rate)] = 0
+    if not correlation.size or correlation.max() < 0.4:
+        return None
+    first = int(np.argmax(correlation > 0.8 * correlation.max()))
+    peak = first + int(np.argmax(correlation[first : first + first // 4]))
+    if peak + 1 == len(correlation):
+        return None
+    before, top, after = correlation[peak - 1 : peak + 2]
+    return float(peak + 0.5 * (before - after) / min(before - 2 * top + after, -1e-12)) / rate

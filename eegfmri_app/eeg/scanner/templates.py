@@ -1,0 +1,294 @@
+"""The gradient artifact of each volume, estimated from the other volumes.
+
+Everything here works on spectra (channels, volumes, harmonics of 1 / TR). A plain sliding mean
+(Allen et al. 2000) also removes whatever EEG is steady for as long as its window. So the template
+is the mean of the whole scan, and it follows local changes only at those frequencies where the
+artifact is large enough for its changes to outweigh the EEG.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from eegfmri_app.eeg.scanner.responses import SteadyActivity
+
+_STRONGEST = 12  # harmonics from which changes of the artifact are read
+_MOVEMENT_ABOVE = 6.0  # times the usual change between neighbouring volumes
+_TINY = 1e-12  # spectra are scaled to about one
+
+
+@dataclass(frozen=True)
+class Templates:
+    """Artifact spectra (channels, volumes, harmonics) and what was learnt in fitting them."""
+
+    spectra: np.ndarray
+    movements: np.ndarray  # first volume after each movement
+    shifts: np.ndarray  # of each volume, in periods
+
+
+@dataclass(frozen=True)
+class _Term:
+    """A spectrum that was fitted to the volumes with a known course."""
+
+    course: np.ndarray  # (volumes,)
+    size: np.ndarray  # (channels, harmonics)
+    gain: np.ndarray  # the share of `size` that was taken for artifact
+    dilution: float  # the share of one volume's EEG power that `size` holds by chance
+
+
+def fit_templates(spectra: np.ndarray, sample_phases: np.ndarray, window: int) -> Templates:
+    """Fit the artifact in ``spectra``, which is left holding the residual.
+
+    ``sample_phases`` gives the fraction of a raw sample at which each volume starts.
+    """
+    if spectra.shape[1] < 4:
+        artifact = np.repeat(spectra.mean(axis=1, keepdims=True), spectra.shape[1], axis=1)
+        spectra -= artifact
+        return Templates(artifact, np.array([], dtype=int), np.zeros(spectra.shape[1]))
+    scale = np.sqrt(_power(spectra).mean(axis=(1, 2), keepdims=True))
+    scale[scale == 0] = 1
+    spectra /= scale
+    shifts = _align(spectra)
+    artifact = spectra.copy()
+
+    mean = spectra.mean(axis=1)
+    spectra -= mean[:, None]
+    basis = _remove_timing_effects(spectra, sample_phases, shifts)
+    noise = _noise(spectra)
+    movements = _find_movements(spectra, mean, noise)
+    steps = _remove_steps(spectra, mean, noise, movements, basis)
+    for _ in range(2):  # timing, steps and size each bias the others' fits
+        _regress(spectra, basis[:, 1:], only_if_broadband=False)
+        _remove_scaling(spectra, mean)
+    terms = steps + [_timing_term(column, artifact, spectra, steps) for column in basis.T[1:]]
+    _remove_transitions(spectra, artifact, movements)
+    _remove_slow_changes(spectra, mean, movements, window)
+    _restore_eeg(spectra, mean, terms)
+
+    artifact -= spectra
+    for part in (artifact, spectra):
+        part *= _delays(shifts, spectra.shape[2])
+        part *= scale
+    return Templates(artifact, movements, shifts)
+
+
+def remove_residual_components(residual: np.ndarray, first_harmonic: int, count: int) -> None:
+    """Subtract each channel's leading components over volumes, in place (Niazy et al. 2005)."""
+    count = min(count, residual.shape[1] // 4)
+    for channel in residual[:, :, first_harmonic:] if count else ():
+        parts = np.concatenate([channel.real, channel.imag], axis=1)
+        weights = np.linalg.svd(parts, full_matrices=False)[0][:, :count]
+        channel -= weights @ (weights.T @ channel)
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def _delays(shifts: np.ndarray, n_harmonics: int) -> np.ndarray:
+    return np.exp(-2j * np.pi * np.outer(shifts, np.arange(n_harmonics))).astype(np.complex64)
+
+
+def _noise(spectra: np.ndarray) -> np.ndarray:
+    """(channels, harmonics): power that changes from one volume to the next, outliers aside."""
+    pairs = np.unique(np.linspace(0, spectra.shape[1] - 2, 64).astype(int))
+    changes = _power(spectra[:, pairs + 1] - spectra[:, pairs])
+    return np.median(changes, axis=1) / np.float32(2 * np.log(2)) + np.float32(_TINY)
+
+
+def _strongest(mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return np.argsort(np.median(_power(mean) / noise, axis=0))[-_STRONGEST:]
+
+
+def _project(residual: np.ndarray, shape: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """(channels, volumes): each volume's noise-weighted product with ``shape``."""
+    return (residual @ (shape.conj() / noise)[:, :, None])[:, :, 0].real
+
+
+def _align(spectra: np.ndarray) -> np.ndarray:
+    """Shift each volume onto the mean, in place; return the shifts in periods."""
+    n_harmonics = spectra.shape[2]
+    total = np.zeros(spectra.shape[1])
+    for _ in range(3):
+        mean = spectra.mean(axis=1)
+        slope = (-2j * np.pi * np.arange(n_harmonics)).astype(np.complex64) * mean
+        noise = _noise(spectra)
+        information = (_power(slope) / noise).sum(axis=1)
+        live = information > 0
+        if not live.any():
+            break
+        each = _project(spectra, slope, noise)[live] / information[live, None]
+        shifts = np.median(each, axis=0)
+        # Shifts on which the channels do not agree are EEG.
+        error = np.mean(np.median(np.abs(each - shifts), axis=0) ** 2) * 3.5 / live.sum()
+        if shifts.var() < 10 * error:
+            break
+        spectra *= _delays(-shifts, n_harmonics)
+        total += shifts
+    return total
+
+
+def _extend(basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Orthonormal columns for the part of ``columns`` that ``basis`` does not span."""
+    vectors, sizes, _ = np.linalg.svd(columns - basis @ (basis.T @ columns), full_matrices=False)
+    return vectors[:, sizes > 0.02].astype(np.float32)
+
+
+def _remove_timing_effects(
+    residual: np.ndarray, sample_phases: np.ndarray, shifts: np.ndarray
+) -> np.ndarray:
+    """Remove what depends on a volume's timing and no shift undoes; return the regressors used.
+
+    Where volumes meet, the artifact depends on the neighbours' shifts. What was aliased in
+    recording is a periodic function of the volume's sub-sample phase.
+    """
+    n_volumes = residual.shape[1]
+    basis = np.full((n_volumes, 1), n_volumes**-0.5, dtype=np.float32)
+    for order in range(1, min(8, n_volumes // 8) + 1):
+        angles = 2 * np.pi * order * sample_phases
+        columns = _extend(basis, np.column_stack([np.cos(angles), np.sin(angles)]))
+        if not _regress(residual, columns):
+            break
+        basis = np.column_stack([basis, columns])
+    if shifts.any() and n_volumes >= 12:
+        padded = np.pad(shifts, 1, "edge") / shifts.std()
+        columns = _extend(basis, np.column_stack([padded[:-2], padded[1:-1], padded[2:]]))
+        if _regress(residual, columns):
+            basis = np.column_stack([basis, columns])
+    return basis
+
+
+def _regress(residual: np.ndarray, columns: np.ndarray, only_if_broadband: bool = True) -> bool:
+    """Regress out orthonormal ``columns`` at the frequencies where they explain more than chance.
+
+    Timing shows at many frequencies. A response that happens to follow it would show at few.
+    """
+    if not columns.size:
+        return False
+    n_volumes, n_columns = columns.shape
+    fit = columns.T @ residual
+    explained = _power(fit).sum(axis=1)
+    rest = np.abs(_power(residual).sum(axis=1) - explained) / (n_volumes - n_columns - 1)
+    ratio = np.median(explained / (n_columns * rest + _TINY), axis=0)
+    if only_if_broadband and np.count_nonzero(ratio > 6) < max(6, 0.015 * len(ratio)):
+        return False
+    residual -= columns @ (fit * (1 - (1.5 / np.maximum(ratio, 1.5)) ** 2))
+    return True
+
+
+def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Volumes at which the artifact takes a new shape and keeps it."""
+    strong = _strongest(mean, noise)
+    spread = np.sqrt(noise[:, strong])
+    shape = (mean[:, strong] / spread).ravel()
+    values = (residual[:, :, strong] / spread[:, None]).transpose(1, 0, 2).reshape(-1, shape.size)
+    values -= np.outer((values @ shape.conj()).real / (_power(shape).sum() + _TINY), shape)
+    parts = np.concatenate([values.real, values.imag], axis=1)
+    steady = np.pad(ndimage.median_filter(parts, (3, 1), mode="mirror"), ((2, 1), (0, 0)), "edge")
+    change = np.mean((steady[3:] - steady[:-3]) ** 2, axis=1)  # across the start of each volume
+    threshold = _MOVEMENT_ABOVE * max(np.median(change), 0.5)
+    peaks, _ = signal.find_peaks(change, height=threshold, prominence=threshold / 2, distance=3)
+    jumps = np.pad(np.mean(np.diff(parts, axis=0) ** 2, axis=1), 1)
+    firsts = [peak - 1 + np.argmax(jumps[peak - 1 : peak + 2]) for peak in peaks]
+    return np.unique(firsts).astype(int)
+
+
+def _expected_change(power: np.ndarray, mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Spread the ``power`` of a change at the strongest harmonics over all, as the artifact is."""
+    profile = _power(mean).mean(axis=0) + _TINY
+    strong = _strongest(mean, noise)
+    return np.maximum(np.mean(power[:, strong] / profile[strong], axis=1), 0)[:, None] * profile
+
+
+def _remove_steps(
+    residual: np.ndarray,
+    mean: np.ndarray,
+    noise: np.ndarray,
+    movements: np.ndarray,
+    basis: np.ndarray,
+) -> list[_Term]:
+    """Give the volumes between two movements a template of their own."""
+    if not len(movements):
+        return []
+    courses = np.arange(residual.shape[1])[:, None] >= movements
+    courses = (courses - courses.mean(axis=0)).astype(np.float32)
+    # Each step is judged by the part of it that timing cannot explain.
+    solver = np.linalg.pinv(courses - basis @ (basis.T @ courses), rcond=1e-3)
+    steps = []
+    for course, row, size in zip(
+        courses.T, solver, (solver @ residual).swapaxes(0, 1), strict=True
+    ):
+        dilution = float(row @ row) + _TINY
+        expected = 4 * _expected_change(_power(size), mean, noise)  # err on the artifact's side
+        gain = expected / (expected + noise * dilution)
+        residual -= course[:, None] * (gain * size)[:, None]
+        steps.append(_Term(course, size, gain, dilution))
+    return steps
+
+
+def _remove_scaling(residual: np.ndarray, mean: np.ndarray) -> None:
+    """Fit each volume's size: one factor for all channels, then what each clearly adds."""
+    for common in (True, False):
+        noise = _noise(residual)
+        information = (_power(mean) / noise).sum(axis=1, keepdims=True) + _TINY
+        sizes = _project(residual, mean, noise) / information
+        if common:
+            sizes = np.median(sizes, axis=0, keepdims=True)
+        else:
+            chance = 0.5 / information
+            sizes *= np.clip(1 - 2 * chance / (sizes.var(axis=1, keepdims=True) + _TINY), 0, 1)
+        residual -= sizes[:, :, None] * mean[:, None]
+
+
+def _remove_transitions(residual: np.ndarray, data: np.ndarray, movements: np.ndarray) -> None:
+    """Around a movement, blend the two templates sample by sample."""
+    spread = np.sqrt(_noise(residual))[:, None]
+    for movement in movements:
+        pair = slice(movement - 1, movement + 1)
+        change = np.diff(data[:, pair] - residual[:, pair], axis=1)
+        near = slice(max(movement - 2, 0), movement + 2)
+        white_change, white = fft.irfft(change / spread), fft.irfft(residual[:, near] / spread)
+        width = white.shape[2] / 40
+        match = ndimage.gaussian_filter1d((white * white_change).sum(axis=0), width)
+        energy = ndimage.gaussian_filter1d((white_change**2).sum(axis=0), width)
+        blend = np.clip(match / (energy + 0.01 * energy.mean() + _TINY), -1, 1)
+        residual[:, near] -= fft.rfft(blend * fft.irfft(change))
+
+
+def _remove_slow_changes(
+    residual: np.ndarray, mean: np.ndarray, movements: np.ndarray, window: int
+) -> None:
+    """Subtract the sliding mean, which stops at movements, as far as it is artifact."""
+    local = np.empty_like(residual)
+    for first, last in pairwise([0, *movements, residual.shape[1]]):
+        count = last - first
+        width = min(window, count)
+        starts = np.clip(np.arange(count) - width // 2, 0, count - width)
+        sums = np.pad(np.cumsum(residual[:, first:last], axis=1), ((0, 0), (1, 0), (0, 0)))
+        local[:, first:last] = (sums[:, starts + width] - sums[:, starts]) / np.float32(width)
+    noise = _noise(residual)
+    power = _power(local).mean(axis=1)
+    expected = _expected_change(power - noise / window, mean, noise)
+    local *= np.minimum(2 * expected / (power + _TINY), 1)[:, None]
+    residual -= local
+
+
+def _timing_term(
+    column: np.ndarray, data: np.ndarray, residual: np.ndarray, steps: list[_Term]
+) -> _Term:
+    """What has been taken from ``data`` along a timing regressor."""
+    size = column @ data - sum(column @ step.course * step.gain * step.size for step in steps)
+    left = _power(column @ residual).sum(axis=0) / (_power(size).sum(axis=0) + _TINY)
+    return _Term(column, size, 1 - np.sqrt(np.minimum(left, 1)), 1.0)
+
+
+def _restore_eeg(residual: np.ndarray, mean: np.ndarray, terms: list[_Term]) -> None:
+    """Put back the EEG that went into the mean and the other terms."""
+    activity, dilution = SteadyActivity(residual), 1 / residual.shape[1]
+    for term in terms:
+        taken = activity.share_in(term.size, term.dilution) * term.gain
+        residual += term.course[:, None] * taken[:, None]
+    taken = activity.share_in(mean, dilution)
+    residual += (taken + activity.chance_in(mean - taken, dilution))[:, None]
