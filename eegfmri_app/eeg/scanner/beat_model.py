@@ -98,7 +98,7 @@ def fit_channels(
 def _channel_changes(
     residual: np.ndarray, shape: np.ndarray, positions: np.ndarray, length: int
 ) -> np.ndarray | None:
-    """(beats, channels): how much of ``shape`` is in ``residual``, as an empirical Bayes estimate."""
+    """(beats, channels): an empirical Bayes estimate of ``shape`` in ``residual``."""
     spread = np.maximum(residual.std(axis=1, keepdims=True), 1e-30)
     taps = whitening_taps(tame(residual / spread), pooled=True)
     residual, shape = (

@@ -32,7 +32,7 @@ def clean_edges(
     data: np.ndarray,
     sfreq: float,
 ) -> None:
-    """Redo both ends of ``scan`` in the cleaned ``data``; volumes' artifacts begin at ``starts``."""
+    """Redo both ends of ``scan`` in the cleaned ``data``; its volumes begin at ``starts``."""
     reach = edge_reach(source, sfreq)
     still = np.split(starts, movements[(movements > 3) & (movements < len(starts) - 3)])
     for edge, side, lenders in ((scan.start, -1, still[0]), (scan.stop, +1, still[-1][::-1])):
@@ -95,8 +95,8 @@ def _clean_edge(
     scanning = side * (grid - edge) < 0
     if scanning.sum() < 4:
         return None
-    own = starts[0] + period * np.round((edge - starts[0]) / period)
     span = grid[scanning][[0, -1]]
+    own = starts[0] + period * np.floor((span.mean() - starts[0]) / period)
     lags = starts - own
     clear = (span[0] + lags >= starts.min()) & (span[1] + lags <= starts.max() + period)
     lags = lags[clear & (np.abs(lags) > period / 2)][: 3 * _N_NEIGHBOURS]

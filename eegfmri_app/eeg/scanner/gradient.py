@@ -99,11 +99,13 @@ def _clean_scan(
     grid = (starts[:, None] + np.arange(length) * period / length).ravel()
     volumes = sample_at(source, grid, sfreq).reshape(source.n_channels, len(starts), length)
 
-    reach = edge_reach(source, sfreq)
-    spectra = _spectra(volumes, starts, scan, reach)
+    spectra = _spectra(volumes)
     if pulse is not None:
-        spectra -= _spectra(pulse_at(pulse, grid).reshape(volumes.shape), starts, scan, reach)
-    templates = fit_templates(spectra, whole * source.sfreq % 1, window)
+        spectra -= _spectra(pulse_at(pulse, grid).reshape(volumes.shape))
+    on_whole = grid.reshape(len(starts), length)[1:-1]
+    distances = np.array([on_whole[0] - scan.start, scan.stop - on_whole[-1]])
+    cuts = np.clip(2 - 2 * distances / edge_reach(source, sfreq), 0, 1)
+    templates = fit_templates(spectra, whole * source.sfreq % 1, cuts, window)
     artifact = templates.spectra
     if residual_components:
         artifact += spectra
@@ -125,22 +127,14 @@ def _clean_scan(
     result.artifact_rms.append(rms)
 
 
-def _spectra(volumes: np.ndarray, starts: np.ndarray, scan: Scan, reach: float) -> np.ndarray:
+def _spectra(volumes: np.ndarray) -> np.ndarray:
     """Spectra of the complete volumes, without the drift that would put a sawtooth in them."""
     n_channels, n_volumes, length = volumes[:, 1:-1].shape
     ramp = ((np.arange(length) + 0.5) / length - 0.5).astype(np.float32)
-    within = np.arange(length) * scan.period / length
-    fades = [
-        np.clip(2 - 2 * distance / reach, 0, 1).astype(np.float32)
-        for distance in (starts[1] + within - scan.start, scan.stop - starts[-2] - within)
-    ]
     spectra = np.empty((n_channels, n_volumes, length // 2 + 1), dtype=np.complex64)
     for channel, spectrum in zip(volumes[:, 1:-1], spectra, strict=True):
         levels = channel.mean(axis=1)
         level = channel - levels[:, None] - np.gradient(levels)[:, None] * ramp
-        # The cut at the scan's ends is cleaned apart, and must not enter the templates.
-        level[0] += fades[0] * (level[1] - level[0])
-        level[-1] += fades[1] * (level[-2] - level[-1])
         spectrum[:] = fft.rfft(level)
     spectra[:, :, 0] = 0  # an induced voltage has no mean
     return spectra

@@ -72,7 +72,7 @@ def volume_locking(
     durations = np.broadcast_to(durations, np.shape(onsets))
     if not frequency > 0 or not np.all(durations > 0) or not np.isfinite(onsets).all():
         raise DataError(
-            f"A stimulation at {frequency} Hz has missing onsets or durations that are not positive.",
+            f"A stimulation at {frequency} Hz lacks onsets or positive durations.",
             "Give a positive frequency, and an onset and a duration for every trial.",
         )
     shared = most = total = 0.0

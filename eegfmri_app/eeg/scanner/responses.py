@@ -43,7 +43,7 @@ class SteadyActivity:
         white = template / np.sqrt(chance)
         axes, sizes, _ = np.linalg.svd(np.hstack([white.real, white.imag]), full_matrices=False)
         # No direction of EEG can hold more than all of the EEG's power.
-        rank = min(np.count_nonzero(sizes**2 > 2 * white.size), self._n_live // 2, _MOST_FIELDS)
+        rank = min(int(np.sum(sizes**2 > 2 * white.size)), self._n_live // 2, _MOST_FIELDS)
         artifact = axes[:, :rank]
         # The fields are scaled so that chance gives each a weight of about one.
         fields = self._fields * np.sqrt(2 * dilution)

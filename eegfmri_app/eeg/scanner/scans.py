@@ -120,7 +120,7 @@ def _refuse_other_period(thinned: ArraySource, tr: float) -> None:
         raise DataError(
             f"The EEG holds an artifact that repeats every {period:.4f} s, but not at the TR of "
             f"{tr} s.",
-            "Check RepetitionTime, the EEG's sampling rate, and that the two files belong together.",
+            "Check RepetitionTime, the EEG's sampling rate, and that the files belong together.",
         )
 
 

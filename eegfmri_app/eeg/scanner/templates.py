@@ -38,12 +38,14 @@ class _Term:
     dilution: float  # the share of one volume's EEG power that `size` holds by chance
 
 
-def fit_templates(spectra: np.ndarray, sample_phases: np.ndarray, window: int) -> Templates:
+def fit_templates(spectra: np.ndarray, sample_phases: np.ndarray, cuts: np.ndarray, window: int) -> Templates:
     """Fit the artifact in ``spectra``, which is left holding the residual.
 
-    ``sample_phases`` gives the fraction of a raw sample at which each volume starts.
+    ``sample_phases`` gives the fraction of a raw sample at which each volume starts. ``cuts``
+    (2, samples) is 1 where the first and the last volume are marred by the ends of the scan.
     """
     if spectra.shape[1] < 4:
+        _mend_cuts(spectra, cuts)
         artifact = np.repeat(spectra.mean(axis=1, keepdims=True), spectra.shape[1], axis=1)
         spectra -= artifact
         return Templates(artifact, np.array([], dtype=int), np.zeros(spectra.shape[1]))
@@ -51,6 +53,7 @@ def fit_templates(spectra: np.ndarray, sample_phases: np.ndarray, window: int) -
     scale[scale == 0] = 1
     spectra /= scale
     shifts = _align(spectra)
+    _mend_cuts(spectra, cuts)
     artifact = spectra.copy()
 
     mean = spectra.mean(axis=1)
@@ -95,7 +98,9 @@ def _noise(spectra: np.ndarray) -> np.ndarray:
     """(channels, harmonics): power that changes from one volume to the next, outliers aside."""
     pairs = np.unique(np.linspace(0, spectra.shape[1] - 2, 64).astype(int))
     changes = _power(spectra[:, pairs + 1] - spectra[:, pairs])
-    return np.median(changes, axis=1) / np.float32(2 * np.log(2)) + np.float32(_TINY)
+    noise = np.median(changes, axis=1) / np.float32(2 * np.log(2)) + np.float32(_TINY)
+    noise[:, 0] = 1e6  # the volumes' means were taken out, and say nothing
+    return noise
 
 
 def _strongest(mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -107,19 +112,30 @@ def _project(residual: np.ndarray, shape: np.ndarray, noise: np.ndarray) -> np.n
     return (residual @ (shape.conj() / noise)[:, :, None])[:, :, 0].real
 
 
+def _mend_cuts(spectra: np.ndarray, cuts: np.ndarray) -> None:
+    """Keep the ends of the scan, which are cleaned apart, out of the templates."""
+    for cut, (outer, inner) in zip(cuts, ((0, 1), (-1, -2)), strict=True):
+        change = fft.rfft(cut * fft.irfft(spectra[:, inner] - spectra[:, outer]))
+        spectra[:, outer, 1:] += change[:, 1:]
+
+
 def _align(spectra: np.ndarray) -> np.ndarray:
     """Shift each volume onto the mean, in place; return the shifts in periods."""
     n_harmonics = spectra.shape[2]
     total = np.zeros(spectra.shape[1])
-    for _ in range(3):
+    # The ends of a volume are blurred with its neighbours, which have shifts of their own.
+    taper = (0.01 + signal.windows.tukey(2 * n_harmonics - 2, 0.3) ** 2).astype(np.float32)
+    for _ in range(4):
         mean = spectra.mean(axis=1)
         slope = (-2j * np.pi * np.arange(n_harmonics)).astype(np.complex64) * mean
         noise = _noise(spectra)
-        information = (_power(slope) / noise).sum(axis=1)
+        inner = fft.rfft(taper * fft.irfft(slope / np.sqrt(noise))) * np.sqrt(noise)
+        information = ((slope * inner.conj()).real / noise).sum(axis=1)
         live = information > 0
         if not live.any():
             break
-        each = _project(spectra, slope, noise)[live] / information[live, None]
+        each = _project(spectra, inner, noise)[live] / information[live, None]
+        each -= each.mean(axis=1, keepdims=True)
         shifts = np.median(each, axis=0)
         # Shifts on which the channels do not agree are EEG.
         error = np.mean(np.median(np.abs(each - shifts), axis=0) ** 2) * 3.5 / live.sum()
