@@ -88,9 +88,10 @@ class Decimated:
         first = start * factor - len(taps) // 2 + 1
         last = first + (n_blocks - 1) * block * factor + band.shape[1]
         data = read_padded(self._source, first, last, self._channels)
-        windows = np.lib.stride_tricks.sliding_window_view(data, band.shape[1], axis=1)
+        offset = data[:, :1]
+        windows = np.lib.stride_tricks.sliding_window_view(data - offset, band.shape[1], axis=1)
         thinned = windows[:, :: block * factor].transpose(1, 0, 2) @ band.T
-        return thinned.transpose(1, 0, 2).reshape(len(data), -1)[:, : stop - start]
+        return thinned.transpose(1, 0, 2).reshape(len(data), -1)[:, : stop - start] + offset
 
 
 def downsample(source: Source, sfreq: float) -> np.ndarray:

@@ -1,11 +1,14 @@
 """How the pulse artifact differs from beat to beat, learnt from all channels at once."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
-from scipy import linalg, ndimage, signal
+from scipy import linalg, ndimage
 from sklearn.utils.extmath import randomized_svd
 
 from eegfmri_app.eeg.scanner.locked import (
     WORKING_RATE,
+    calmness,
     cut_epochs,
     fit_waveforms,
     matched_filter,
@@ -13,119 +16,76 @@ from eegfmri_app.eeg.scanner.locked import (
     tame,
     to_working_rate,
     whiten,
-    whitening_taps,
 )
 
-KNOT_RATE = 70.0
+_KNOT_RATE = 70.0
+_ROUNDS = 5
 _MARGINS = (0.15, 0.35)  # of an interval, by which a beat's waveform reaches into its neighbours'
 _LARGEST_SHIFT = 0.1  # seconds
 _BEATS_PER_COMPONENT = 15  # each component takes about 1 / beats of the EEG's power with it
 _MOST_COMPONENTS = 12
 
 
-def fit_beats(
-    data: np.ndarray, sfreq: float, starts: np.ndarray, interval: float, weights: np.ndarray
-) -> np.ndarray:
-    """The artifact in ``data``, given each beat's start and its ``weights`` (beats, waveforms)."""
-    first, duration = starts - _MARGINS[0] * interval, (1 + sum(_MARGINS)) * interval
-    return fit_waveforms(data, sfreq, first, duration, weights, KNOT_RATE)
+@dataclass(frozen=True)
+class BeatModel:
+    """When each beat's artifact starts (seconds), and how much it holds of each waveform."""
+
+    starts: np.ndarray
+    interval: float  # the usual one between beats
+    weights: np.ndarray  # (beats, waveforms): a constant, the size, then components of shape
+    trust: np.ndarray | None = None  # in each sample at the working rate
+
+    def fit(self, data: np.ndarray, sfreq: float = WORKING_RATE) -> np.ndarray:
+        """The artifact in ``data`` (channels, samples), by least squares."""
+        first = self.starts - _MARGINS[0] * self.interval
+        duration = (1 + sum(_MARGINS)) * self.interval
+        return fit_waveforms(data, sfreq, first, duration, self.weights, _KNOT_RATE, self.trust)
+
+    def artifact(self, data: np.ndarray, sfreq: float) -> np.ndarray:
+        """The fit, without the topographies in which it is no more than EEG fitted by chance."""
+        fit = self.fit(data, sfreq)
+        # Least squares takes up a share of the EEG's power: its parameters over its samples.
+        share = (1 + sum(_MARGINS)) * self.weights.shape[1] / len(self.weights)
+        residual = tame(to_working_rate(data - fit, sfreq))
+        spread = np.maximum(residual.std(axis=1, keepdims=True), 1e-30)
+        residual /= spread
+        fit /= spread
+        noise = (residual @ residual.T).astype(float) / residual.shape[1] + 1e-3 * np.eye(len(fit))
+        ratios, filters = linalg.eigh((fit @ fit.T).astype(float) / fit.shape[1], noise)
+        gains = 1 - (2 * share / np.maximum(ratios, 2 * share)) ** 2
+        return (spread * (noise @ filters * gains) @ filters.T).astype(np.float32) @ fit
 
 
-def learn_beats(
-    data: np.ndarray, starts: np.ndarray, interval: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each beat's start, aligned on its artifact, and its weights for `fit_beats`.
+def learn_beats(data: np.ndarray, starts: np.ndarray, interval: float) -> BeatModel:
+    """Learn the model from ``data`` (channels, samples) at the working rate.
 
-    ``data`` is (channels, samples) at the working rate; ``starts`` and the usual ``interval`` are
-    in seconds. The weights are a constant, the beat's size, and its scores on as many components
-    of shape as stand out from the EEG.
+    Each round fits the model, whitens by what is left, and estimates delays, sizes and shapes anew.
     """
     length = int(interval * WORKING_RATE)
-    given, weights = starts, np.ones((len(starts), 1))
-    for round_ in range(4):
-        residual = data - fit_beats(data, WORKING_RATE, starts, interval, weights)
-        white = whiten(data, tame(residual))
-        template = cut_epochs(white, starts * WORKING_RATE, length).mean(axis=0)
-        if round_ < 3:
-            starts = _align(white, template, given, starts)
-        rest = white - fit_beats(white, WORKING_RATE, starts, interval, weights[:, :1])
-        coverage = cut_epochs(np.ones_like(white[:1]), starts * WORKING_RATE, length)
-        epochs = cut_epochs(rest, starts * WORKING_RATE, length)
-        energy = np.sum(coverage * template**2, axis=(1, 2)) + 0.05 * np.sum(template**2) + 1e-30
+    ones = np.ones((len(starts), 1))
+    model = BeatModel(starts, interval, ones)
+    for round_ in range(_ROUNDS):
+        residual = data - model.fit(data)
+        trust = calmness(residual)
+        white, unexplained = whiten(data, residual * trust)
+        # Whitening can bring out a burst that was lost in the EEG.
+        trust *= (calm := calmness(unexplained))
+        unexplained *= calm
+        template = cut_epochs(white * trust, model.starts * WORKING_RATE, length).mean(axis=0)
+        aligned = _align(white, template, starts, model.starts)
+        model = BeatModel(aligned, interval, ones, trust)
+
+        epochs = cut_epochs((white - model.fit(white)) * trust, aligned * WORKING_RATE, length)
+        coverage = cut_epochs(trust[None], aligned * WORKING_RATE, length)[:, 0]
+        power = np.sum(template**2, axis=0)
+        energy = coverage @ power + 0.03 * power.sum() + 1e-30
         sizes = np.einsum("bct,ct->b", epochs, template) / energy
-        weights = np.column_stack([np.ones(len(starts)), sizes])
+        model = replace(model, weights=np.column_stack([ones, sizes]))
         if round_:
-            rest = white - fit_beats(white, WORKING_RATE, starts, interval, weights)
-            weights = np.column_stack([weights, _shape_scores(rest, template, starts)])
-    return starts, weights
-
-
-def without_chance(data: np.ndarray, artifact: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """``artifact`` without the topographies in which it is no more than EEG fitted by chance.
-
-    A least-squares fit takes up a share of the EEG's power: its parameters over its samples.
-    """
-    share = (1 + sum(_MARGINS)) * weights.shape[1] / len(weights)
-    residual = data - artifact
-    spread = np.maximum(residual.std(axis=1, keepdims=True), 1e-30)
-    residual /= spread
-    scaled = artifact / spread
-    noise = (residual @ residual.T).astype(float) + 1e-3 * data.shape[1] * np.eye(len(data))
-    ratios, filters = linalg.eigh((scaled @ scaled.T).astype(float), noise)
-    gains = 1 - (2 * share / np.maximum(ratios, 2 * share)) ** 2
-    return (spread * (noise @ filters * gains) @ filters.T).astype(np.float32) @ scaled
-
-
-def fit_channels(
-    data: np.ndarray, artifact: np.ndarray, sfreq: float, starts: np.ndarray, interval: float
-) -> None:
-    """Let each channel's ``artifact`` differ in size and delay from the others', in place.
-
-    An electrode on an artery pulses in its own way. The freedom given is what the recording shows
-    to be needed: none, if the fit finds as much between the beats as at them.
-    """
-    owner = np.clip(np.searchsorted(starts, np.arange(data.shape[1]) / sfreq) - 1, 0, None)
-    for of_delay in (False, True):
-        shape = np.gradient(artifact, axis=1) if of_delay else artifact
-        lowered = to_working_rate(data - artifact, sfreq), to_working_rate(shape, sfreq)
-        changes = _channel_changes(*lowered, starts * WORKING_RATE, int(interval * WORKING_RATE))
-        if changes is not None:
-            for channel, change in enumerate(changes.T):
-                smooth = ndimage.uniform_filter1d(change[owner], int(0.1 * sfreq))
-                artifact[channel] += smooth * shape[channel]
-
-
-def _channel_changes(
-    residual: np.ndarray, shape: np.ndarray, positions: np.ndarray, length: int
-) -> np.ndarray | None:
-    """(beats, channels): an empirical Bayes estimate of ``shape`` in ``residual``."""
-    spread = np.maximum(residual.std(axis=1, keepdims=True), 1e-30)
-    taps = whitening_taps(tame(residual / spread), pooled=True)
-    residual, shape = (
-        signal.oaconvolve(part / spread, taps, mode="same", axes=1) for part in (residual, shape)
-    )
-    calm = tame(residual)
-    covariance = (calm @ calm.T).astype(float) / calm.shape[1]
-    ridge = 1e-2 * np.trace(covariance) / len(calm) + 1e-30
-    precision = np.linalg.inv(covariance + ridge * np.eye(len(calm)))
-    template = cut_epochs(shape, positions, length).mean(axis=0)
-    information, axes = np.linalg.eigh(precision * (template @ template.T))
-    information = np.maximum(information, 1e-9 * information.max() + 1e-30)
-    weighted = precision.astype(np.float32) @ residual
-    elsewhere = positions + np.random.default_rng(0).uniform(0.2, 0.8, len(positions)) * length
-    locked, control = (
-        np.einsum("bct,ct->bc", cut_epochs(weighted, at, length), template) @ axes
-        for at in (positions, elsewhere)
-    )
-    signal_power, noise_power = (
-        np.percentile(np.abs(part), 68, axis=0) ** 2 for part in (locked, control)
-    )
-    if np.median(signal_power / (noise_power + 1e-30)) < 1.25:
-        return None
-    variance = max(np.median((signal_power - noise_power) / information**2), 0)
-    gain = variance * information / (variance * information**2 + noise_power + 1e-30)
-    limit = 4 * np.sqrt(variance)  # a blink is not a change of the pulse
-    return np.clip((locked * gain) @ axes.T, -limit, limit)
+            rest = (white - model.fit(white)) * trust
+            scores = _shape_scores(rest, unexplained, template, aligned)
+            model = replace(model, weights=np.column_stack([model.weights, scores]))
+    return model
 
 
 def _align(
@@ -145,17 +105,19 @@ def _align(
     return np.where(match[best] > 0.1, aligned, previous)
 
 
-def _shape_scores(rest: np.ndarray, template: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """(beats, components): principal components that are larger at beats than at other times.
+def _shape_scores(
+    rest: np.ndarray, unexplained: np.ndarray, template: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    """(beats, components): principal components of ``rest`` that are larger than chance.
 
-    They are sought first where the template is, since a small space holds little EEG, and then
-    everywhere.
+    Chance is what the ``unexplained`` signal gives at other times. Components are sought first
+    where the template is, since a small space holds little EEG, and then everywhere.
     """
     length = template.shape[1]
     positions = starts * WORKING_RATE
     epochs = cut_epochs(rest, positions, length)
     elsewhere = positions + np.random.default_rng(0).uniform(0, length, len(starts))
-    controls = cut_epochs(rest, elsewhere, length)
+    controls = cut_epochs(unexplained, elsewhere, length)
     fields, strengths, _ = np.linalg.svd(template, full_matrices=False)
     n_fields = np.searchsorted(np.cumsum(strengths**2), 0.99 * np.sum(strengths**2)) + 1
     envelope = ndimage.gaussian_filter1d(np.sum(template**2, axis=0), 0.1 * length) ** 0.25
@@ -165,7 +127,7 @@ def _shape_scores(rest: np.ndarray, template: np.ndarray, starts: np.ndarray) ->
         locked, control = (_calm(part, space, envelope) for part in (epochs, controls))
         locked -= scores @ (scores.T @ locked)
         vectors, sizes = _principal(locked)
-        count = np.count_nonzero(sizes > 1.1 * _principal(control)[1][0])
+        count = np.count_nonzero(sizes > 1.5 * _principal(control)[1][0])
         scores = np.column_stack([scores, vectors[:, : min(count, most - scores.shape[1])]])
     return scores
 

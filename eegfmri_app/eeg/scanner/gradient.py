@@ -133,6 +133,7 @@ def _spectra(volumes: np.ndarray) -> np.ndarray:
     ramp = ((np.arange(length) + 0.5) / length - 0.5).astype(np.float32)
     spectra = np.empty((n_channels, n_volumes, length // 2 + 1), dtype=np.complex64)
     for channel, spectrum in zip(volumes[:, 1:-1], spectra, strict=True):
+        channel = channel - channel[0, 0]  # so that a flat channel is exactly 0
         levels = channel.mean(axis=1)
         level = channel - levels[:, None] - np.gradient(levels)[:, None] * ramp
         spectrum[:] = fft.rfft(level)

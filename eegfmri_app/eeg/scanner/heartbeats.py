@@ -75,7 +75,7 @@ def _detect(data: np.ndarray, sfreq: float, source: Literal["ecg", "eeg"]) -> He
     spread = np.percentile(np.abs(data), 90, axis=1, keepdims=True)
     data = tame(data / np.maximum(spread, 0.3 * np.median(spread) + 1e-30))
     # Whitening brings out a QRS complex. The pulse artifact is itself what colours the EEG.
-    peaks = _first_guess(whiten(data, data) if source == "ecg" else data)
+    peaks = _first_guess(whiten(data, data)[0] if source == "ecg" else data)
     for _ in range(2):
         if len(peaks) < 5:
             return None
@@ -83,14 +83,15 @@ def _detect(data: np.ndarray, sfreq: float, source: Literal["ecg", "eeg"]) -> He
         starts, ones = peaks / WORKING_RATE, np.ones((len(peaks), 1))
         interval = min(float(np.median(np.diff(starts))), 2.0)
         fit = fit_waveforms(data, WORKING_RATE, starts - 0.4, 0.4 + interval, ones, 60.0)
-        white = tame(whiten(data, data - fit))
+        white, noise = whiten(data, data - fit)
+        white = tame(white)
         template = _template(white, peaks)
         match = _match(white, template)
         peaks = _pick(match)
     if len(peaks) < 5:
         return None
 
-    noise = _match(whiten(data - fit, data - fit), template)
+    noise = _match(noise, template)
     clarity = float(np.median(match[peaks]) / (1.48 * np.median(np.abs(noise)) + 1e-30))
     kept = _reject_early(peaks, match)
     beats, repaired = _fill_gaps(kept, match)

@@ -47,8 +47,10 @@ def cut_epochs(data: np.ndarray, positions: np.ndarray, length: int) -> np.ndarr
     )
 
 
-def whiten(data: np.ndarray, noise: np.ndarray, n_components: int = 48) -> np.ndarray:
-    """``data`` (at the working rate) through the filters that make ``noise`` white.
+def whiten(
+    data: np.ndarray, noise: np.ndarray, n_components: int = 48
+) -> tuple[np.ndarray, np.ndarray]:
+    """``data`` and ``noise`` (at the working rate) through the filters that make ``noise`` white.
 
     EEG is far from white in space and time, so what is fitted after whitening takes up much less
     of it.
@@ -59,7 +61,7 @@ def whiten(data: np.ndarray, noise: np.ndarray, n_components: int = 48) -> np.nd
     data, noise = _decorrelate(data, noise, n_components)
     taps = whitening_taps(noise)
     data, noise = (signal.oaconvolve(part, taps, mode="same", axes=1) for part in (data, noise))
-    return _decorrelate(data, noise, n_components)[0]
+    return _decorrelate(data, noise, n_components)
 
 
 def whitening_taps(noise: np.ndarray, pooled: bool = False) -> np.ndarray:
@@ -105,24 +107,30 @@ def fit_waveforms(
     duration: float,
     weights: np.ndarray,
     knot_rate: float,
+    trust: np.ndarray | None = None,
 ) -> np.ndarray:
     """The least-squares fit to ``data`` of waveforms that follow each of ``starts`` (seconds).
 
     Each column of ``weights`` (beats, waveforms) gives one waveform's size in every beat. The
     waveforms are cubic splines of ``duration`` seconds, and add up where beats overlap.
+    ``trust`` (at the working rate) weighs the samples, as `calmness` does.
     """
     n_knots = int(duration * knot_rate)
     splines = _splines(starts, n_knots, knot_rate, sfreq, data.shape[1])
     weights = weights / np.maximum(np.sqrt(np.mean(weights**2, axis=0)), 1e-30)
     mixing = sparse.kron(weights, sparse.eye(n_knots), format="csr")
-    gram = (mixing.T @ (splines.T @ splines @ mixing)).toarray()
+    weighted = splines.T
+    if trust is not None:
+        at = np.arange(data.shape[1]) * WORKING_RATE / sfreq
+        weighted = weighted @ sparse.diags(np.interp(at, np.arange(len(trust)), trust) ** 2)
+    gram = (mixing.T @ (weighted @ splines @ mixing)).toarray()
     # With a steady heart, overlapping waveforms cannot be told apart, nor do they need to be.
     gram[np.diag_indices_from(gram)] += 1e-4 * gram.diagonal().mean()
     factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
     fit = np.empty(data.shape, dtype=np.float32)
     for first in range(0, len(data), 32):
         channels = slice(first, first + 32)
-        products = (splines.T @ data[channels].T).reshape(len(starts), -1)
+        products = (weighted @ data[channels].T).reshape(len(starts), -1)
         knots = linalg.cho_solve(factor, (weights.T @ products).reshape(len(gram), -1))
         each = weights @ knots.reshape(weights.shape[1], -1)
         fit[channels] = (splines @ each.reshape(splines.shape[1], -1)).T
@@ -148,6 +156,11 @@ def _splines(
 
 def tame(data: np.ndarray) -> np.ndarray:
     """``data`` (at the working rate) with stretches far louder than usual turned down."""
+    return data * calmness(data)
+
+
+def calmness(data: np.ndarray) -> np.ndarray:
+    """(samples,): 1 where ``data`` is as loud as usual, less in a movement or a burst of noise."""
     power = ndimage.uniform_filter1d(np.mean(data**2, axis=0, dtype=float), int(2 * WORKING_RATE))
     limit = 3 * np.median(power[power > 1e-6 * power.mean()]) if power.any() else 1.0
-    return data * np.sqrt(limit / np.maximum(power, limit)).astype(np.float32)
+    return np.sqrt(limit / np.maximum(power, limit)).astype(np.float32)

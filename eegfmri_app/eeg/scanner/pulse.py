@@ -6,7 +6,8 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import ndimage, signal
 
-from eegfmri_app.eeg.scanner.beat_model import fit_beats, fit_channels, learn_beats, without_chance
+from eegfmri_app.eeg.scanner.beat_channels import fit_channels
+from eegfmri_app.eeg.scanner.beat_model import learn_beats
 from eegfmri_app.eeg.scanner.heartbeats import Heartbeats
 from eegfmri_app.eeg.scanner.locked import (
     WORKING_RATE,
@@ -103,14 +104,15 @@ def remove_pulse(
     starts = _with_outer_beats(starts, interval, eeg.shape[1] / sfreq)
 
     if method == "adaptive":
-        aligned, weights = learn_beats(lowered, starts, interval)
-        artifact = fit_beats(data, sfreq, aligned, interval, weights)
-        artifact = without_chance(data, artifact, weights)
-        fit_channels(data, artifact, sfreq, aligned, interval)
+        model = learn_beats(lowered, starts, interval)
+        artifact = model.artifact(data, sfreq)
+        fit_channels(data, artifact, sfreq, model.starts, interval)
         # The heart's own field keeps time with the R peak, not with the artifact.
         ones, knot_rate = np.ones((len(times), 1)), min(sfreq / 2, 125.0)
-        artifact += fit_waveforms(data - artifact, sfreq, times - _QRS, 2 * _QRS, ones, knot_rate)
-        n_waveforms = weights.shape[1]
+        artifact += fit_waveforms(
+            data - artifact, sfreq, times - _QRS, 2 * _QRS, ones, knot_rate, model.trust
+        )
+        n_waveforms = model.weights.shape[1]
     else:
         count = n_components if method == "obs" else None
         artifact = np.array([_by_channel(row, starts * sfreq, window, count) for row in data])

@@ -27,16 +27,16 @@ class Repetition:
 class Windows:
     """Tapered spectra of windows one period long, without the mains, which repeats as well."""
 
-    def __init__(self, recording: ArraySource, period: float) -> None:
+    def __init__(self, recording: ArraySource, period: float, taper: tuple[str, float]) -> None:
         self.recording = recording
         self.length = int(period * recording.sfreq)
         self._n_fft = fft.next_fast_len(self.length, real=True)
-        self._taper = signal.windows.tukey(self.length, 0.25)
+        self._taper = signal.get_window(taper, self.length)
         self.frequencies = fft.rfftfreq(self._n_fft, 1 / recording.sfreq)
         self.usable = self.frequencies > _LOWEST_EEG
         for mains in (50, 60):
             nearest = mains * np.maximum(np.round(self.frequencies / mains), 1)
-            self.usable &= np.abs(self.frequencies - nearest) > max(2, 2.5 / period)
+            self.usable &= np.abs(self.frequencies - nearest) > max(2, 3 / period)
         self.usable &= self.frequencies < 0.4 * recording.sfreq
         self.artifact = self.usable & (self.frequencies > _LOWEST_ARTIFACT)
         self._reach = min(0.003 * period, 0.006) + 1 / recording.sfreq
@@ -70,17 +70,23 @@ class Windows:
 
 def measure_repetition(recording: ArraySource, period: float) -> Repetition:
     """Compare every window of ``period`` seconds with the next."""
-    windows = Windows(recording, period)
-    starts = period * np.arange(int(recording.n_samples / recording.sfreq / period + 0.01) - 1)
+    # This taper keeps loud mains in its band. It hides a window's ends, so windows overlap.
+    windows = Windows(recording, period, ("kaiser", 8.0))
+    count = int(2 * recording.n_samples / recording.sfreq / period + 0.02) - 3
+    starts = period / 2 * np.arange(count)
     ratios, periods = np.zeros(len(starts)), np.zeros(len(starts))
-    following = windows.spectrum(0)
+    waiting = [windows.spectrum(0), windows.spectrum(period / 2)]
     for index, start in enumerate(starts):
-        current, following = following, windows.spectrum(start + period)
+        current, following = waiting.pop(0), windows.spectrum(start + period)
+        waiting.append(following)
         lag, _ = windows.match(current, following)
         aligned = windows.advance(following, lag)
         recurring = (aligned * current.conj()).real @ windows.artifact
-        changing = np.abs(aligned - current) ** 2 @ windows.usable / 2
-        floor = 1e-6 * (np.abs(current) ** 2).sum(axis=1) + 1e-300  # leakage of a pure tone
+        change = np.abs(aligned - current) ** 2 / 2
+        # EEG has a good part of its power in the artifact's band. If there is much more below,
+        # it is pulse artifact or motion, and must not hide the scanner.
+        changing = np.minimum(change @ windows.usable, 8 * change @ windows.artifact)
+        floor = 1e-5 * np.abs(current) ** 2 @ ~windows.usable + 1e-300  # what the mains leaks
         ratios[index] = np.median(recurring / np.maximum(changing, floor))
         periods[index] = period + lag
     return Repetition(starts, ratios, periods)
@@ -88,7 +94,7 @@ def measure_repetition(recording: ArraySource, period: float) -> Repetition:
 
 def follow_volumes(recording: ArraySource, seed: float, period: float) -> np.ndarray:
     """Times, a volume apart, at which the window at ``seed`` recurs without a break."""
-    windows = Windows(recording, period)
+    windows = Windows(recording, period, ("tukey", 0.25))
     reference = windows.spectrum(seed)
     latest = recording.n_samples / recording.sfreq - 0.99 * period
     times = [seed]

@@ -47,8 +47,8 @@ def find_scans(source: Source, tr: float, markers: np.ndarray | None = None) -> 
     """Find the scans in a recording from its gradient artifact; none if it is clean or corrected.
 
     Artifact is present where the power that recurs after one ``tr`` (above 12 Hz, mains left out)
-    is over three times the power that does not. A scan needs three volumes to be found for
-    certain. Volume ``markers`` (seconds) only set the phase of the onsets.
+    is over three times the power that does not. A scan needs three volumes to be found.
+    Volume ``markers`` (seconds) only set the phase of the onsets.
     """
     duration = source.n_samples / source.sfreq
     if not 0.05 <= tr <= duration / 2:
@@ -72,8 +72,8 @@ def find_scans(source: Source, tr: float, markers: np.ndarray | None = None) -> 
         times = follow_volumes(thinned, repetition.starts[seed], repetition.periods[seed])
         starts = repetition.starts
         unclaimed &= (starts < times[0] - 1.5 * tr) | (starts > times[-1] + tr)
-        inside = repetition.ratios[(starts > times[0] - tr / 2) & (starts < times[-1] - tr / 2)]
-        if len(inside) and (ratio := float(np.median(inside))) > PRESENT_ABOVE:
+        inside = repetition.ratios[(starts > times[0] - tr / 4) & (starts < times[-1] - 0.75 * tr)]
+        if len(inside) and (ratio := float(np.percentile(inside, 75))) > PRESENT_ABOVE:
             times, period = _regularise(times, source.sfreq)
             extent = find_extent(source, channels, thinned, times, period)
             found.append((times, period, extent, ratio))

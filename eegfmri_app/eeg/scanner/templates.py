@@ -35,10 +35,12 @@ class _Term:
     course: np.ndarray  # (volumes,)
     size: np.ndarray  # (channels, harmonics)
     gain: np.ndarray  # the share of `size` that was taken for artifact
-    dilution: float  # the share of one volume's EEG power that `size` holds by chance
+    row: np.ndarray  # (volumes,): the weights of the volumes in `size`
 
 
-def fit_templates(spectra: np.ndarray, sample_phases: np.ndarray, cuts: np.ndarray, window: int) -> Templates:
+def fit_templates(
+    spectra: np.ndarray, sample_phases: np.ndarray, cuts: np.ndarray, window: int
+) -> Templates:
     """Fit the artifact in ``spectra``, which is left holding the residual.
 
     ``sample_phases`` gives the fraction of a raw sample at which each volume starts. ``cuts``
@@ -66,7 +68,11 @@ def fit_templates(spectra: np.ndarray, sample_phases: np.ndarray, cuts: np.ndarr
         _regress(spectra, basis[:, 1:], only_if_broadband=False)
         _remove_scaling(spectra, mean)
     terms = steps + [_timing_term(column, artifact, spectra, steps) for column in basis.T[1:]]
-    _remove_transitions(spectra, artifact, movements)
+    if len(movements):
+        # A volume in which the head moved had pulled on the templates at either side.
+        _remove_transitions(spectra, artifact, movements)
+        terms += _remove_steps(spectra, mean, noise, movements, basis)
+        _remove_transitions(spectra, artifact, movements)
     _remove_slow_changes(spectra, mean, movements, window)
     _restore_eeg(spectra, mean, terms)
 
@@ -207,6 +213,8 @@ def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -
     threshold = _MOVEMENT_ABOVE * max(np.median(change), 0.5)
     peaks, _ = signal.find_peaks(change, height=threshold, prominence=threshold / 2, distance=3)
     jumps = np.pad(np.mean(np.diff(parts, axis=0) ** 2, axis=1), 1)
+    # In a burst of muscle activity every volume differs from the last; after a movement few do.
+    peaks = peaks[change[peaks] > 2 * ndimage.median_filter(jumps, 7, mode="mirror")[peaks]]
     firsts = [peak - 1 + np.argmax(jumps[peak - 1 : peak + 2]) for peak in peaks]
     return np.unique(firsts).astype(int)
 
@@ -240,7 +248,7 @@ def _remove_steps(
         expected = 4 * _expected_change(_power(size), mean, noise)  # err on the artifact's side
         gain = expected / (expected + noise * dilution)
         residual -= course[:, None] * (gain * size)[:, None]
-        steps.append(_Term(course, size, gain, dilution))
+        steps.append(_Term(course, size, gain, row))
     return steps
 
 
@@ -297,14 +305,28 @@ def _timing_term(
     """What has been taken from ``data`` along a timing regressor."""
     size = column @ data - sum(column @ step.course * step.gain * step.size for step in steps)
     left = _power(column @ residual).sum(axis=0) / (_power(size).sum(axis=0) + _TINY)
-    return _Term(column, size, 1 - np.sqrt(np.minimum(left, 1)), 1.0)
+    return _Term(column, size, 1 - np.sqrt(np.minimum(left, 1)), column)
 
 
 def _restore_eeg(residual: np.ndarray, mean: np.ndarray, terms: list[_Term]) -> None:
     """Put back the EEG that went into the mean and the other terms."""
-    activity, dilution = SteadyActivity(residual), 1 / residual.shape[1]
-    for term in terms:
-        taken = activity.share_in(term.size, term.dilution) * term.gain
-        residual += term.course[:, None] * taken[:, None]
-    taken = activity.share_in(mean, dilution)
+    # A jolt or a blink in one volume has gone into the templates of all.
+    outlying = _outlying(residual)
+    bursts = [term.row @ outlying for term in terms]
+    burst = outlying.mean(axis=1)
+    activity, dilution = SteadyActivity(residual - outlying), 1 / residual.shape[1]
+    for term, share in zip(terms, bursts, strict=True):
+        share += activity.share_in(term.size - share, float(term.row @ term.row) + _TINY)
+        residual += term.course[:, None] * (term.gain * share)[:, None]
+    taken = burst + activity.share_in(mean - burst, dilution)
     residual += (taken + activity.chance_in(mean - taken, dilution))[:, None]
+
+
+def _outlying(residual: np.ndarray) -> np.ndarray:
+    """The part of ``residual`` in volumes that are far louder than usual over a band."""
+    outlying = np.zeros_like(residual)
+    for channel, result in zip(residual, outlying, strict=True):
+        power = ndimage.uniform_filter1d(_power(channel), 9, axis=1)
+        limit = 8 * np.abs(np.median(power, axis=0)) + np.float32(_TINY)
+        result[:] = channel * (1 - limit / np.maximum(power, limit))
+    return outlying
