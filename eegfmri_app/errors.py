@@ -1,6 +1,7 @@
 """Expected failures: each names its file, cause and remedy, and carries an exit code."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
 
 
@@ -54,6 +55,17 @@ class InternalError(AppError):
     """A failure that nobody foresaw."""
 
     exit_code = 70
+
+
+@contextmanager
+def about_file(file: str | PathLike[str]) -> Iterator[None]:
+    """Name the file in failures of code that sees only arrays."""
+    try:
+        yield
+    except AppError as error:
+        if error.file:
+            raise
+        raise type(error)(error.cause, error.remedy, file) from error
 
 
 def unforeseen(error: BaseException) -> InternalError:

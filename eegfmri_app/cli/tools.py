@@ -42,6 +42,9 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     help="How strongly BOLD follows the EEG response's fluctuations.",
 )
 @click.option("--no-coupling", is_flag=True, help="Both still follow the task, but not each other.")
+@click.option(
+    "--artifacts/--no-artifacts", default=True, help="Gradient and pulse artifacts in the EEG."
+)
 @click.option("--random-seed", "--seed", "seed", default=0, type=click.IntRange(min=0))
 @options.verbose
 def simulate(folder: Path, no_coupling: bool, verbose: int, **choices: Any) -> None:

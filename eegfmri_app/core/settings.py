@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, model_validator
 
 # "input" keys locate and describe one participant's files, and may differ between participants.
 # "analysis" keys must agree across a group. "group" keys may be changed at the group stage.
@@ -42,6 +42,13 @@ class PairingSettings(Section):
     tasks: dict[str, str] = setting(
         {}, "EEG task: BOLD task", "Task labels that differ between EEG and BOLD.", "input"
     )
+    pairs: dict[str, Names] = setting(
+        {},
+        "EEG run: BOLD runs",
+        "Pairs by hand, such as `sub-01_task-a_run-3: task-a_run-2`. A list names the scans in "
+        "one EEG file, in order; an empty one leaves the file out.",
+        "input",
+    )
 
 
 class SyncSettings(Section):
@@ -50,18 +57,18 @@ class SyncSettings(Section):
     marker: str | None = setting(
         None, "name", "The volume or slice marker. Empty: found by period and count.", "input"
     )
-    dummy_scans: int | None = setting(
+    dummy_scans: NonNegativeInt | dict[str, NonNegativeInt] | None = setting(
         None,
         "volumes",
-        "Volumes that the EEG saw before the first one in the BOLD file. Empty: inferred.",
+        "Volumes in the EEG before the raw BOLD file's first: marked ones, or with no markers "
+        "all that the artifact shows. One number, or numbers by run. Empty: inferred.",
         "input",
-        ge=0,
     )
-    offset: float | None = setting(
+    offset: float | dict[str, float] | None = setting(
         None,
         "s",
         "EEG time at which the BOLD file's first volume began, negative if the EEG started "
-        "later. It replaces the markers.",
+        "later. One number, or numbers by run such as `sub-01_run-2: 12.5`. It replaces markers.",
         "input",
     )
     events_clock: Literal["auto", "eeg", "scanner"] = setting(
@@ -75,21 +82,74 @@ class SyncSettings(Section):
 class EegSettings(Section):
     """EEG cleaning."""
 
+    pattern: str | None = setting(
+        None,
+        "path pattern",
+        "EEG to use instead of the raw files, such as corrected EEG under derivatives/; written "
+        "as bold.pattern is.",
+        "input",
+    )
+    gradient: Literal["auto", "off"] = setting(
+        "auto", "choice", "auto removes the gradient artifact if the signal shows one; or off."
+    )
+    gradient_window: int = setting(
+        21, "volumes", "How far gradient templates follow slow changes.", ge=5, le=1001
+    )
+    gradient_components: int = setting(
+        0,
+        "components",
+        "Residual basis functions fitted above 30 Hz (Niazy et al., 2005). They take gamma too.",
+        ge=0,
+        le=10,
+    )
+    pulse: Literal["auto", "on", "off"] = setting(
+        "auto", "choice", "auto removes the pulse artifact if the signal shows one; or on, or off."
+    )
+    pulse_method: Literal["adaptive", "template", "obs"] = setting(
+        "adaptive",
+        "choice",
+        "adaptive (each beat fitted over all channels), template (Allen et al., 1998) or obs "
+        "(Niazy et al., 2005).",
+    )
+    find_bad_channels: bool = setting(
+        True, "true or false", "Find noisy channels and those unrelated to all others."
+    )
+    find_bad_segments: bool = setting(
+        True, "true or false", "Mark seconds that are far too loud, or silent."
+    )
+    ica: bool = setting(
+        True, "true or false", "Remove independent components of the eyes and of residual pulse."
+    )
     high_pass: float = setting(0.5, "Hz", "Lower edge of the band that is kept.", ge=0.01)
     low_pass: float = setting(
         70.0, "Hz", "Upper edge of the band; at most 0.4 times the sampling rate.", gt=0
     )
     sampling_rate: float = setting(
-        250.0, "Hz", "Rate after cleaning. Slower recordings keep theirs.", ge=20, le=5000
+        250.0, "Hz", "Rate after cleaning. Slower recordings keep theirs.", ge=50, le=5000
     )
     line_frequency: Literal["auto", "none"] | float = setting(
         "auto", "Hz", "Mains frequency to notch out; auto takes the sidecar's, none skips it."
     )
-    reference: Literal["auto", "average", "recorded"] | Names = setting(
+    reference: Literal["auto", "average", "rest", "recorded"] | Names = setting(
         "auto",
         "choice or channels",
-        "average, recorded, or channel names. auto is the average from 16 channels on, and "
-        "the recorded reference for fewer.",
+        "average, rest, recorded, or channel names. auto is the average from 16 channels on, and "
+        "the recorded reference for fewer or for a bipolar montage.",
+    )
+    forward: str | None = setting(
+        None,
+        "path pattern",
+        "An MNE forward solution (-fwd.fif) for REST. Empty: the template head model.",
+        "input",
+    )
+    channel_names: dict[str, str] = setting(
+        {}, "old: new", "Channels to rename. All other settings use the new names.", "input"
+    )
+    montage: str | None = setting(
+        None,
+        "name or path",
+        "One of MNE's montages or a file that it reads. Empty: positions follow from the names.",
+        "input",
     )
     bad_channels: Names = setting(
         (), "channels", "Bad channels, beside those that channels.tsv marks.", "input"
@@ -208,6 +268,13 @@ class InferenceSettings(Section):
 class MethodSettings(Section):
     def check(self, eeg: EegSettings) -> None:
         """Raise SettingsError if the method cannot run so. Called only when it is selected."""
+
+    def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
+        """The frequencies, in Hz, that the method looks at."""
+        return [(eeg.high_pass, eeg.low_pass)]
+
+    def stimulation_frequency(self) -> float | None:
+        return None
 
 
 class CommonSettings(Section):

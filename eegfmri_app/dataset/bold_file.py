@@ -29,9 +29,14 @@ class BoldTiming:
     n_volumes: int
     tr: float
     reference_time: float  # seconds from a volume's onset to the moment that it stands for
-    slice_groups: int | None  # slices, or multiband groups of them, in one volume
+    slice_frequency: float | None  # Hz at which slices, or multiband groups of them, follow
     dropped: int  # volumes of the raw run that preprocessing left out
     discarded: tuple[int, int]  # before the raw run's first volume: by the user, by the scanner
+
+    @property
+    def n_acquired(self) -> int:
+        """Volumes of the raw run."""
+        return self.n_volumes + self.dropped
 
 
 @contextmanager
@@ -94,16 +99,23 @@ def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldT
             "Give the time of the reference slice in seconds.",
             sidecar.file("StartTime"),
         )
-    dropped = 0
-    if files.raw_image and files.raw_image != files.image:
+    raw_shape: tuple[int, ...] = ()
+    if files.raw_image:
         with suppress(AppError):  # raw BOLD need not be fetched
             raw_shape = open_image(files.raw_image).shape
-            dropped = max(raw_shape[-1] - image.shape[3], 0) if len(raw_shape) == 4 else 0
+    dropped = max(raw_shape[3] - image.shape[3], 0) if len(raw_shape) == 4 else 0
     by_user, by_scanner = (
         int(sidecar.number(f"NumberOfVolumesDiscardedBy{who}") or 0) for who in ("User", "Scanner")
     )
-    slice_groups = len(set(np.round(slice_times, 3))) or None
-    return BoldTiming(image.shape[3], tr, reference, slice_groups, dropped, (by_user, by_scanner))
+    excitations = np.unique(np.round(slice_times, 3))
+    multiband = sidecar.number("MultibandAccelerationFactor")
+    slice_frequency = None
+    if len(excitations) > 1:
+        slice_frequency = float((len(excitations) - 1) / np.ptp(excitations))
+    elif multiband and len(raw_shape) == 4:
+        slice_frequency = raw_shape[2] / multiband / tr
+    discarded = (by_user, by_scanner)
+    return BoldTiming(image.shape[3], tr, reference, slice_frequency, dropped, discarded)
 
 
 def _chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:

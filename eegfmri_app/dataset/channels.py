@@ -1,4 +1,4 @@
-"""What each channel of a recording is, and where it lies."""
+"""What each channel of a recording is."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from eegfmri_app.core.settings import ChannelType, EegSettings
 from eegfmri_app.core.text import read_table
 from eegfmri_app.core.words import listing, suggestion
-from eegfmri_app.eeg.montage import find_channel, template_positions
+from eegfmri_app.eeg.montage import bipolar_pairs, find_channel
 from eegfmri_app.errors import DataError
 
 _BY_NAME: dict[ChannelType, str] = {
@@ -30,7 +30,7 @@ class Channels:
     names: tuple[str, ...]
     types: tuple[ChannelType, ...]
     bad: np.ndarray
-    positions: np.ndarray  # (channels, 3) in the head frame, NaN where unknown
+    bipolar: bool  # the scalp channels are differences between neighbours
     retyped: dict[str, ChannelType]  # typed by their names, against the files
     warnings: list[str]
 
@@ -58,13 +58,18 @@ def rows_named(wanted: Iterable[str], names: Sequence[str], key: str, path: Path
 
 def describe_channels(
     recording: Path,
-    names: Sequence[str],
+    original: Sequence[str],
     file_types: Sequence[str],
     table_path: Path | None,
     settings: EegSettings,
 ) -> Channels:
     """Types come from the settings, else the name, else channels.tsv, else the file."""
-    stated = list(file_types)
+    names, stated = list(original), list(file_types)
+    renamed = rows_named(settings.channel_names, original, "eeg.channel_names", recording)
+    for row, new in zip(renamed, settings.channel_names.values(), strict=True):
+        names[row] = new
+    if len(set(names)) < len(names):
+        raise DataError("two channels would share a name.", "Change eeg.channel_names.", recording)
     bad = np.zeros(len(names), dtype=bool)
     warnings = []
     if table_path:
@@ -72,8 +77,9 @@ def describe_channels(
         unmatched = []
         rows = zip(table.text("name"), table.text("type"), table.text("status"), strict=True)
         for name, kind, status in rows:
-            if found := find_channel(name, names):
-                row = names.index(found)
+            known = next((each for each in (original, names) if find_channel(name, each)), None)
+            if known:
+                row = known.index(find_channel(name, known))
                 stated[row] = kind.lower() or stated[row]
                 bad[row] = status.lower() == "bad"
                 if status.lower() not in ("good", "bad", ""):
@@ -93,6 +99,11 @@ def describe_channels(
         by_name = _type_by_name(name)
         if by_name and by_name != types[row] and types[row] in ("eeg", "misc"):
             types[row] = retyped[name] = by_name
+    scalp = [row for row, kind in enumerate(types) if kind == "eeg"]
+    pairs = bipolar_pairs([names[row] for row in scalp])
+    bipolar = len(pairs) > len(scalp) / 2
+    for row in [] if bipolar else [scalp[index] for index in pairs]:
+        types[row] = retyped[names[row]] = "misc"  # it would spoil a common reference
     overridden = rows_named(settings.channel_types, names, "eeg.channel_types", recording)
     for row, given in zip(overridden, settings.channel_types.values(), strict=True):
         types[row] = given
@@ -104,15 +115,4 @@ def describe_channels(
             "Check channels.tsv, or set eeg.channel_types.",
             recording,
         )
-    positions = template_positions(names)
-    unplaced = [
-        name
-        for name, kind, position in zip(names, types, positions, strict=True)
-        if kind == "eeg" and np.isnan(position).any()
-    ]
-    if unplaced:
-        warnings.append(
-            f"{recording.name}: the positions of {listing(unplaced, most=6)} are unknown. If they "
-            "are not scalp EEG, set eeg.channel_types."
-        )
-    return Channels(tuple(names), tuple(types), bad, positions, retyped, warnings)
+    return Channels(tuple(names), tuple(types), bad, bipolar, retyped, warnings)

@@ -1,5 +1,6 @@
 """Reading a confounds table into regressors and censored volumes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,8 +49,11 @@ def _displacement(table: TextTable) -> np.ndarray | None:
     return None
 
 
+def no_confounds(n_volumes: int, warnings: Sequence[str] = ()) -> Confounds:
+    return Confounds([], [], None, np.zeros(n_volumes, dtype=bool), list(warnings))
+
+
 def read_confounds(files: BoldFiles, n_volumes: int, settings: BoldSettings) -> Confounds:
-    censored = np.zeros(n_volumes, dtype=bool)
     if files.confounds is None:
         if settings.confound_columns or (
             settings.confounds and settings.confounds not in ("auto", "none")
@@ -63,7 +67,7 @@ def read_confounds(files: BoldFiles, n_volumes: int, settings: BoldSettings) -> 
             f"{files.image.name} has no confounds table, so head motion was neither regressed "
             "out nor censored. Set bold.confounds_file, or bold.confounds: none if it was done."
         )
-        return Confounds([], [], None, censored, [warning] if settings.confounds == "auto" else [])
+        return no_confounds(n_volumes, [warning] if settings.confounds == "auto" else [])
 
     table = read_table(files.confounds)
     if len(table) != n_volumes:
@@ -84,6 +88,7 @@ def read_confounds(files: BoldFiles, n_volumes: int, settings: BoldSettings) -> 
             )
     extra = [column_name(name) for name in settings.confound_columns]
     regressors = confounds.regressors(lambda name: _column(table, name), strategies, extra)
+    censored = np.zeros(n_volumes, dtype=bool)
     for name in table.columns:
         if name.startswith("non_steady_state_outlier"):
             censored |= table.numbers(name) > 0

@@ -5,7 +5,7 @@ would leave lock files in the input folder.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,10 @@ import pandas as pd
 
 from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.core.text import require_file
+from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.channels import Channels, describe_channels
-from eegfmri_app.dataset.pairing import EegFiles
+from eegfmri_app.dataset.positions import locate
+from eegfmri_app.dataset.recordings import EegFiles
 from eegfmri_app.dataset.sidecars import Sidecar
 from eegfmri_app.errors import AppError, DataError
 
@@ -31,6 +33,8 @@ class RawEeg:
     path: Path
     raw: mne.io.BaseRaw
     rows: np.ndarray
+    first: int = 0  # the samples of the file that are in view
+    last: int | None = None
 
     @property
     def sfreq(self) -> float:
@@ -42,7 +46,7 @@ class RawEeg:
 
     @property
     def n_samples(self) -> int:
-        return int(self.raw.n_times)
+        return int(self.raw.n_times if self.last is None else self.last) - self.first
 
     @property
     def duration(self) -> float:
@@ -50,16 +54,22 @@ class RawEeg:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         try:
-            data = self.raw.get_data(self.rows, start, stop, verbose="error")
+            data = self.raw.get_data(
+                self.rows, self.first + start, self.first + stop, verbose="error"
+            )
         except (OSError, ValueError, RuntimeError, AssertionError) as error:
             raise _damaged(self.path, error) from error
         return np.asarray(data, dtype=np.float32)
+
+    def only(self, rows: np.ndarray) -> "RawEeg":
+        return replace(self, rows=self.rows[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class EegRecording:
     signal: RawEeg  # every channel
     channels: Channels
+    positions: np.ndarray  # (channels, 3) in the head frame, NaN where unknown
     markers: pd.DataFrame  # onset, duration, trial_type; from the file itself
     line_frequency: float | None
     reference: str | None
@@ -129,12 +139,22 @@ def open_eeg(files: EegFiles, settings: EegSettings) -> EegRecording:
     )
     notes = raw.annotations
     marks = list(zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True))
-    marks += _stim_markers(RawEeg(path, raw, channels.of_type("stim")))
+    marks += _stim_markers(signal.only(channels.of_type("stim")))
     markers = pd.DataFrame(marks, columns=["onset", "duration", "trial_type"])
     sidecar = Sidecar(files.sidecars)
+    scalp = channels.of_type("eeg")
+    names = [channels.names[row] for row in scalp]
+    positions = np.full((len(channels.names), 3), np.nan)
+    in_file = np.array([raw.info["chs"][row]["loc"][:3] for row in scalp])
+    positions[scalp] = locate(names, in_file, files, settings.montage)
     messages = list(channels.warnings)
+    if unplaced := [channels.names[row] for row in scalp if np.isnan(positions[row]).any()]:
+        messages.append(
+            f"{path.name}: the positions of {listing(unplaced, most=6)} are unknown. Set "
+            "eeg.montage or eeg.channel_names, or eeg.channel_types if they are not scalp EEG."
+        )
     stated_rate = sidecar.number("SamplingFrequency")
-    if stated_rate and not np.isclose(stated_rate, signal.sfreq, rtol=1e-3):
+    if files.is_raw and stated_rate and not np.isclose(stated_rate, signal.sfreq, rtol=1e-3):
         messages.append(
             f"{sidecar.file('SamplingFrequency').name} says {stated_rate:g} Hz, but {path.name} "
             f"is sampled at {signal.sfreq:g} Hz. The file's rate was used."
@@ -143,6 +163,7 @@ def open_eeg(files: EegFiles, settings: EegSettings) -> EegRecording:
     return EegRecording(
         signal,
         channels,
+        positions,
         markers.astype({"onset": float, "duration": float, "trial_type": str}),
         sidecar.number("PowerLineFrequency"),
         None if reference is None else str(reference),

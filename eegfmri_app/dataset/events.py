@@ -15,11 +15,15 @@ COLUMNS = ["onset", "duration", "trial_type"]
 # BrainVision's marker types say nothing without the value beside them.
 _GENERIC_TYPES = {"stimulus", "response", "scanner", "comment", "toggle", "syncstatus"}
 _TECHNICAL = re.compile(
-    r"new segment|sync ?(on|off|status)|^boundary$|^edge|^time 0|pulse artifact|^qrs|^r-?peak",
+    r"new segment|sync ?(on|off|status)|^boundary$|^edge|^time 0"
+    r"|pulse artifact|^qrs|^r-?peak|^heartbeat$",
     re.IGNORECASE,
 )
 _BAD = re.compile(r"^BAD|^[Bb]ad [Ii]nterval")
 SAME_EVENT = 0.05  # seconds between two records of one event
+MIN_EVENTS = 5  # to tell anything about the clocks
+_MOST_EVENTS = 1000
+_DRIFT_ROOM = 0.4  # seconds that two clocks may part in one run
 
 
 def no_events() -> pd.DataFrame:
@@ -83,6 +87,33 @@ def share_matched(times: np.ndarray, others: np.ndarray, tolerance: float = SAME
     if not len(times):
         return 0.0
     return float((np.abs(distance_to_nearest(times, others)) <= tolerance).mean())
+
+
+def line_between(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[float, float] | None:
+    """Offset and rate that take the scanner's events onto the EEG's, if exactly one line does."""
+    recorded = times_by_name(eeg)
+    pairs = [
+        np.stack(np.meshgrid(times[:_MOST_EVENTS], recorded[name][:_MOST_EVENTS]), -1).reshape(
+            -1, 2
+        )
+        for name, times in times_by_name(scanner).items()
+        if name in recorded
+    ]
+    if not pairs:
+        return None
+    before, after = np.vstack(pairs).T
+    order = np.argsort(after - before)
+    offsets = (after - before)[order]
+    support = np.searchsorted(offsets, offsets + _DRIFT_ROOM) - np.arange(len(offsets))
+    best = int(np.argmax(support))
+    rival = support[np.abs(offsets - offsets[best]) > 2 * _DRIFT_ROOM].max(initial=0)
+    possible = min(sum(len(np.unique(each[:, side])) for each in pairs) for side in (0, 1))
+    if support[best] < max(MIN_EVENTS, 0.8 * possible) or rival > 0.8 * support[best]:
+        return None
+    matched = order[best : best + support[best]]
+    rate, offset = np.polyfit(before[matched], after[matched], 1)
+    misfit = np.percentile(np.abs(offset + rate * before[matched] - after[matched]), 80)
+    return (float(offset), float(rate)) if misfit < SAME_EVENT and abs(rate - 1) < 5e-4 else None
 
 
 def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

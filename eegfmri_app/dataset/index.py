@@ -1,7 +1,7 @@
 """One participant's files in a BIDS folder, and the sidecars that they inherit."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,9 +12,12 @@ from bids_validator import BIDSValidator
 
 from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import count, listing
-from eegfmri_app.errors import DataError, MissingInputError
+from eegfmri_app.errors import DataError, MissingInputError, SettingsError
 
 Entities = Mapping[str, str]
+RUN_KEYS = ("session", "task", "run")
+# The entities that tell one acquisition from another.
+ACQUISITION_KEYS = (*RUN_KEYS, "acquisition", "ceagent", "reconstruction", "direction")
 _NOT_INHERITED = {"suffix", "extension", "datatype"}
 
 
@@ -39,6 +42,18 @@ def same_label(key: str, first: str | None, second: str | None) -> bool:
     if key == "run" and first and second and first.isdecimal() and second.isdecimal():
         return int(first) == int(second)
     return first == second
+
+
+def agree(first: Entities, second: Entities, keys: Sequence[str] = ACQUISITION_KEYS) -> bool:
+    return all(same_label(key, first.get(key), second.get(key)) for key in keys)
+
+
+def fits(name: str, entities: Entities, key: str) -> bool:
+    """Whether a run has every entity that `name`, from the setting `key`, gives."""
+    wanted = {k: v for k, v in parse_name(name).items() if k not in _NOT_INHERITED}
+    if not wanted:
+        raise SettingsError(f"'{name}' in {key} names no run.", "Write it as sub-01_task-a_run-2.")
+    return all(same_label(entity, label, entities.get(entity)) for entity, label in wanted.items())
 
 
 @dataclass(frozen=True)

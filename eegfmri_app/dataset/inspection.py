@@ -1,34 +1,46 @@
-"""Everything about a pair that can be known without loading its signals."""
+"""Everything about a pair that can be known before its signals are cleaned."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.settings import CommonSettings
-from eegfmri_app.core.words import count, listing
-from eegfmri_app.dataset import events
+from eegfmri_app.core.words import count
 from eegfmri_app.dataset.bold_file import BoldTiming, read_timing
 from eegfmri_app.dataset.clock import Clock, Evidence, join_clocks
-from eegfmri_app.dataset.confounds_file import Confounds, read_confounds
-from eegfmri_app.dataset.eeg_file import EegRecording, open_eeg
-from eegfmri_app.dataset.markers import find_candidates
+from eegfmri_app.dataset.confounds_file import Confounds, no_confounds, read_confounds
+from eegfmri_app.dataset.eeg_file import EegRecording, RawEeg, open_eeg
+from eegfmri_app.dataset.event_sources import EventSources
+from eegfmri_app.dataset.index import fits
+from eegfmri_app.dataset.marker_choice import best_marker, named_marker
+from eegfmri_app.dataset.markers import Candidate, find_candidates
 from eegfmri_app.dataset.pairing import Pair
-from eegfmri_app.errors import DataError
+from eegfmri_app.eeg.scanner.scans import Scan, find_scans
+from eegfmri_app.errors import AppError, DataError, about_file, combined
 
-_CLOCK_REMEDY = "Say which clock the events are on with sync.events_clock: eeg or scanner."
+_MARGIN_SECONDS = 30  # of EEG around one scan, in a file that holds several
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
+    """Times are seconds from the first sample of `eeg.signal`, which is `origin` into its file."""
+
     pair: Pair
     eeg: EegRecording
+    origin: float
     timing: BoldTiming
     confounds: Confounds
-    clock: Clock
-    volume_onsets: np.ndarray  # of the preprocessed BOLD's volumes, on the EEG's clock
+    clock: Clock  # on the file's own time
+    scans: list[Scan]  # empty without a gradient artifact
+    volume_onsets: np.ndarray  # of the preprocessed BOLD's volumes
     covered: np.ndarray  # (volumes,) true where the EEG was recording
-    events: pd.DataFrame  # on the EEG's clock
+    events: pd.DataFrame
     bad_spans: np.ndarray
     warnings: list[str]
 
@@ -36,87 +48,89 @@ class Inspection:
     def drift_ppm(self) -> float:
         return (self.clock.period / self.timing.tr - 1) * 1e6
 
-
-def _all_markers(in_file: pd.DataFrame, in_table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Markers by name from both places; of two records of one marker, the fuller."""
-    markers = events.times_by_name(in_file)
-    for name, times in events.times_by_name(in_table).items():
-        if len(times) > len(markers.get(name, ())):
-            markers[name] = times
-    return markers
+    @property
+    def offset(self) -> float:
+        """Seconds into the EEG file at which the preprocessed BOLD's first volume began."""
+        return float(self.origin + self.volume_onsets[0])
 
 
-def _is_copy(first: pd.DataFrame, second: pd.DataFrame) -> bool:
-    return len(first) == len(second) > 0 and np.allclose(first["onset"], second["onset"], 0, 1e-4)
+def _for_run(value: Value | Mapping[str, Value] | None, pair: Pair, key: str) -> Value | None:
+    """A setting that is one value, or values by run of which the most specific applies."""
+    if not isinstance(value, Mapping):
+        return value
+    names = [name for name in value if fits(name, pair.entities, key)]
+    return value[max(names, key=lambda name: name.count("-"))] if names else None
 
 
-def inspect(pair: Pair, settings: CommonSettings) -> Inspection:
-    timing = read_timing(pair.bold, settings.bold.repetition_time)
-    confounds = read_confounds(pair.bold, timing.n_volumes, settings.bold)
-    eeg = open_eeg(pair.eeg, settings.eeg)
-    signal, which_clock = eeg.signal, settings.sync.events_clock
-    eeg_table, scanner_table = (
-        events.read_events(pair.eeg.events),
-        events.read_events(pair.bold.events),
-    )
-    if which_clock == "eeg":
-        eeg_table, scanner_table = (
-            (scanner_table if eeg_table.empty else eeg_table),
-            events.no_events(),
-        )
-    elif which_clock == "scanner":
-        eeg_table, scanner_table = (
-            events.no_events(),
-            (eeg_table if scanner_table.empty else scanner_table),
-        )
-    copied = _is_copy(eeg_table, scanner_table)
-    if copied:  # one table in both folders is no evidence of how the clocks relate
-        scanner_table = events.no_events()
+def _find_scans(eeg: EegRecording, tr: float, marks: np.ndarray | None) -> list[Scan]:
+    scalp = eeg.signal.only(eeg.channels.of_type("eeg"))
+    with about_file(eeg.signal.path):
+        if marks is not None:
+            with suppress(DataError):  # markers too unsteady for templates still give the clock
+                return find_scans(scalp, tr, marks)
+        return find_scans(scalp, tr)
 
-    markers = _all_markers(eeg.markers, eeg_table)
-    candidates = [
-        each
-        for each in find_candidates(markers, timing.tr, signal.sfreq)
-        if each.is_the_scanners(timing.n_volumes)
-    ]
-    scanner_names = {each.name for each in candidates}
-    listed = events.experimental(eeg_table, scanner_names)
-    marked = events.experimental(eeg.markers, scanner_names)
-    on_eeg_clock = marked if listed.empty else listed
-    on_scanner_clock = events.experimental(scanner_table, scanner_names)
+
+def _marks(marker: Candidate | None) -> np.ndarray | None:
+    return np.concatenate([train.times for train in marker.trains]) if marker else None
+
+
+def _around(signal: RawEeg, start: float, stop: float) -> RawEeg:
+    first = max(round((start - _MARGIN_SECONDS) * signal.sfreq), 0)
+    last = min(round((stop + _MARGIN_SECONDS) * signal.sfreq), signal.n_samples)
+    return replace(signal, first=first, last=last)
+
+
+def _read_headers(
+    pair: Pair, settings: CommonSettings, needs_bold: bool
+) -> tuple[BoldTiming, Confounds, EegRecording]:
+    """The BOLD side and the EEG side are tried apart, so that the faults of both are told."""
+    problems = []
+    try:
+        timing = read_timing(pair.bold, settings.bold.repetition_time)
+        confounds = no_confounds(timing.n_volumes)
+        if needs_bold:
+            confounds = read_confounds(pair.bold, timing.n_volumes, settings.bold)
+    except AppError as error:
+        problems.append(("", error))
+    try:
+        eeg = open_eeg(pair.eeg, settings.eeg)
+    except AppError as error:
+        problems.append(("", error))
+    if problems:
+        raise combined(problems)
+    return timing, confounds, eeg
+
+
+def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> Inspection:
+    timing, confounds, eeg = _read_headers(pair, settings, needs_bold)
+    signal, sync = eeg.signal, settings.sync
+    offset = _for_run(sync.offset, pair, "sync.offset")
+    sources = EventSources(pair, eeg.markers, sync.events_clock)
+    candidates = find_candidates(sources.markers, timing.tr, signal.sfreq, timing.n_acquired)
+    marker = None
+    if offset is None and sync.marker:
+        marker = named_marker(sync.marker, sources.markers, timing.tr, signal.sfreq, signal.path)
+    elif offset is None:
+        marker = best_marker(candidates, timing.n_acquired, signal.path)
+    sources.leave_out({each.name for each in [*candidates, marker] if each})
+    marks = _marks(marker)
+    scans = _find_scans(eeg, timing.tr, marks) if settings.eeg.gradient == "auto" else []
     evidence = Evidence(
-        signal.path,
-        signal.duration,
-        signal.sfreq,
-        markers,
-        candidates,
-        on_eeg_clock,
-        on_scanner_clock,
+        path=signal.path,
+        duration=signal.duration,
+        markers=sources.markers,
+        marker=marker,
+        scans=scans,
+        eeg_events=sources.on_eeg_clock,
+        scanner_events=sources.on_scanner_clock,
+        counts=[read_timing(each, timing.tr).n_acquired for each in pair.scans],
+        position=pair.scans.index(pair.bold),
+        dummy_scans=_for_run(sync.dummy_scans, pair, "sync.dummy_scans"),
+        offset=offset,
     )
-    clock = join_clocks(timing, settings.sync, evidence)
-
-    if copied and abs(clock.start) > events.SAME_EVENT and not listed.empty:
-        confirmed = scanner_names & set(eeg_table["trial_type"]) or (
-            events.share_matched(listed["onset"].to_numpy(), marked["onset"].to_numpy()) > 0.5
-        )
-        if not confirmed:
-            raise DataError(
-                f"its onsets equal those in func/, but the scan began {clock.start:.3f} s into "
-                "the EEG, so one of the two tables is on the wrong clock.",
-                _CLOCK_REMEDY,
-                pair.eeg.events,
-            )
-    shifted = on_scanner_clock.assign(
-        onset=clock.start + on_scanner_clock["onset"] * clock.period / timing.tr
-    )
-    merged, disputed = events.merge(shifted, on_eeg_clock)
-    if disputed:
-        raise DataError(
-            f"its events {listing(disputed, most=4)} do not fall where the EEG's do, with the "
-            f"scan starting {clock.start:.3f} s into the EEG.",
-            f"Check sync.dummy_scans and sync.offset. {_CLOCK_REMEDY}",
-            pair.bold.events,
-        )
+    clock = join_clocks(timing, evidence)
+    events = sources.merged(clock.start, clock.period / timing.tr)
 
     onsets = clock.start + clock.period * (timing.dropped + np.arange(timing.n_volumes))
     slack = 0.05 * timing.tr
@@ -128,6 +142,12 @@ def inspect(pair: Pair, settings: CommonSettings) -> Inspection:
             "Check sync.offset and sync.dummy_scans.",
             signal.path,
         )
+    origin = 0.0
+    if len(pair.scans) > 1:
+        eeg = replace(eeg, signal=_around(signal, onsets[0], onsets[-1] + timing.tr))
+        origin = eeg.signal.first / signal.sfreq
+        events = events[events["onset"].between(clock.start - timing.tr, onsets[-1] + timing.tr)]
+        scans = scans and _find_scans(eeg, timing.tr, None if marks is None else marks - origin)
     warnings = [*clock.warnings, *eeg.warnings, *confounds.warnings]
     if not covered.all():
         warnings.append(
@@ -139,7 +159,17 @@ def inspect(pair: Pair, settings: CommonSettings) -> Inspection:
             f"{pair.bold.image.name} has {timing.dropped} volumes fewer than the raw run. They "
             "were taken to be its first; if they were not, every map is wrong."
         )
-    bad_spans = np.vstack([events.bad_spans(eeg.markers), events.bad_spans(eeg_table)])
     return Inspection(
-        pair, eeg, timing, confounds, clock, onsets, covered, merged, bad_spans, warnings
+        pair=pair,
+        eeg=eeg,
+        origin=origin,
+        timing=timing,
+        confounds=confounds,
+        clock=clock,
+        scans=scans,
+        volume_onsets=onsets - origin,
+        covered=covered,
+        events=events.assign(onset=events["onset"] - origin),
+        bad_spans=sources.bad_spans - origin,
+        warnings=warnings,
     )

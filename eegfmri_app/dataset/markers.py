@@ -53,11 +53,6 @@ class Candidate:
     def has_usual_name(self) -> bool:
         return bool(_USUAL_NAMES.search(self.name))
 
-    def is_the_scanners(self, n_volumes: int) -> bool:
-        """A stimulus may keep the scanner's pace for a while, but hardly for a whole run."""
-        longest = max(train.n_volumes for train in self.trains)
-        return self.has_usual_name or longest >= 0.9 * n_volumes
-
 
 def fit_train(numbers: np.ndarray, times: np.ndarray, doubled: int = 0) -> Train:
     period, start = np.polyfit(numbers, times, 1)
@@ -120,7 +115,12 @@ def find_trains(name: str, times: np.ndarray, tr: float, sfreq: float) -> Candid
     return Candidate(name, per_volume, trains) if trains else None
 
 
-def joined(trains: list[Train]) -> Train | None:
+def train_of(onsets: np.ndarray) -> Train:
+    """Onsets of which none is missing."""
+    return fit_train(np.arange(len(onsets)), onsets)
+
+
+def _joined(trains: list[Train]) -> Train | None:
     """Several trains as one with a long stretch of markers lost, if they lie on one line."""
     times = np.concatenate([train.times for train in trains])
     period = max(trains, key=lambda train: train.n_volumes).period
@@ -129,10 +129,30 @@ def joined(trains: list[Train]) -> Train | None:
     return whole if np.abs(whole.residuals).max() <= 2 * jitter + 0.002 else None
 
 
-def find_candidates(markers: Mapping[str, np.ndarray], tr: float, sfreq: float) -> list[Candidate]:
+def own_train(trains: list[Train], n_volumes: int) -> Train | None:
+    """The train of a run, when the others are too short to be it: localisers, false starts."""
+    if len(trains) == 1:
+        return trains[0]
+    whole = _joined(trains)
+    if whole and abs(whole.n_volumes - n_volumes) <= 2:
+        return whole
+    long = [train for train in trains if train.n_volumes >= n_volumes - 2]
+    return long[0] if len(long) == 1 else None
+
+
+def find_candidates(
+    markers: Mapping[str, np.ndarray], tr: float, sfreq: float, n_volumes: int
+) -> list[Candidate]:
+    """The markers that may be the scanner's."""
     found = (
         find_trains(name, times, tr, sfreq)
         for name, times in markers.items()
         if not _NEVER_VOLUMES.search(name)
     )
-    return [candidate for candidate in found if candidate]
+    # A stimulus may keep the scanner's pace for a while, but hardly for a whole run.
+    return [
+        each
+        for each in found
+        if each
+        and (each.has_usual_name or max(t.n_volumes for t in each.trains) >= 0.9 * n_volumes)
+    ]

@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from eegfmri_app.core.settings import CommonSettings
+from eegfmri_app.core.settings import CommonSettings, PairingSettings
 from eegfmri_app.core.words import listing
-from eegfmri_app.dataset.index import BidsFile, Entities, Index
-from eegfmri_app.dataset.preprocessed import BoldFiles, PreprocessedBold, agree
+from eegfmri_app.dataset.index import BidsFile, Entities, Index, agree, fits
+from eegfmri_app.dataset.preprocessed import BoldFiles, PreprocessedBold
+from eegfmri_app.dataset.recordings import EegFiles, eeg_files, find_recordings
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.errors import AppError, DataError, MissingInputError
 
-# In the order of preference, for a recording that is stored in two formats.
-EEG_FORMATS = (".vhdr", ".set", ".bdf", ".edf", ".fif")
-SHORT_KEYS = {
+_SHORT_KEYS = {
     "subject": "sub",
     "session": "ses",
     "task": "task",
@@ -23,30 +21,21 @@ SHORT_KEYS = {
     "direction": "dir",
     "run": "run",
 }
-_EEG_KEYS = ("session", "task", "acquisition", "run")
+_TASK = ("session", "task")
 
 
 def label(entities: Entities) -> str:
     """Such as 'sub-01_task-rest_run-1'."""
     return "_".join(
-        f"{short}-{entities[key]}" for key, short in SHORT_KEYS.items() if key in entities
+        f"{short}-{entities[key]}" for key, short in _SHORT_KEYS.items() if key in entities
     )
-
-
-@dataclass(frozen=True)
-class EegFiles:
-    """Everything on disk about one EEG recording."""
-
-    recording: Path
-    sidecars: Sequence[Path]
-    channels: Path | None
-    events: Path | None  # only a table on this recording's own clock
 
 
 @dataclass(frozen=True)
 class Pair:
     eeg: EegFiles
     bold: BoldFiles
+    scans: Sequence[BoldFiles]  # all that the EEG file holds, in order; usually `bold` alone
 
     @property
     def entities(self) -> Entities:
@@ -67,77 +56,120 @@ class Pairing:
     problems: list[AppError] = field(default_factory=list)
 
 
-def _recordings(index: Index, selection: Selection) -> list[BidsFile]:
-    files = [
-        file
-        for file in index.files("eeg")
-        if file.get("suffix") == "eeg"
-        and file.path.suffix.lower() in EEG_FORMATS
-        and selection.passes(file, "eeg")
-    ]
-    unique: list[BidsFile] = []
-    for file in sorted(files, key=lambda file: EEG_FORMATS.index(file.path.suffix.lower())):
-        if not any(file.path.stem == other.path.stem for other in unique):
-            unique.append(file)
-    return sorted(unique, key=lambda file: file.path.name)
+def _by_hand(
+    recording: BidsFile, acquisitions: Sequence[Entities], settings: PairingSettings
+) -> list[Entities] | None:
+    rows = [name for name in settings.pairs if fits(name, recording.entities, "pairing.pairs")]
+    if not rows:
+        return None
+    scans = []
+    for name in settings.pairs[max(rows, key=lambda row: row.count("-"))]:  # the most specific
+        meant = [each for each in acquisitions if fits(name, each, "pairing.pairs")]
+        meant = [each for each in meant if agree(each, recording.entities, ["session"])] or meant
+        if len(meant) != 1:
+            raise DataError(
+                f"pairing.pairs gives it the BOLD run '{name}', which fits {len(meant)} runs.",
+                f"Name one of {listing(map(label, acquisitions))}.",
+                recording.path,
+            )
+        scans += meant
+    return scans
 
 
-def _eeg_files(index: Index, file: BidsFile) -> EegFiles:
-    events = index.nearest(file.entities, "eeg", "events")
-    return EegFiles(
-        recording=file.path,
-        sidecars=index.inherited(file.entities, "eeg", "eeg", ".json"),
-        channels=index.nearest(file.entities, "eeg", "channels"),
-        events=events if events and events.parent == file.path.parent else None,
-    )
+def _by_name(
+    recording: BidsFile, recordings: Sequence[BidsFile], acquisitions: Sequence[Entities]
+) -> list[Entities]:
+    own = recording.entities
+    same_task = [each for each in acquisitions if agree(each, own, _TASK)]
+    found = [each for each in same_task if agree(each, own, ["run"])]
+    if not found and sum(agree(other.entities, own, _TASK) for other in recordings) == 1:
+        if "run" not in own and all(each.get("run", "").isdecimal() for each in same_task):
+            found = sorted(same_task, key=lambda each: int(each["run"]))  # one file for them all
+        elif len(same_task) == 1 and "run" not in same_task[0]:
+            found = same_task
+    found = [each for each in found if agree(each, own, ["acquisition"])] or found
+    if len({each.get("run") for each in found}) < len(found):
+        raise DataError(
+            f"it fits the BOLD runs {listing(map(label, found))} equally.",
+            "Choose with --bids-filter-file, or pair them in pairing.pairs.",
+            recording.path,
+        )
+    return found
 
 
-def _partners(
-    bold: Entities, acquisitions: Sequence[Entities], recordings: Sequence[BidsFile]
-) -> list[BidsFile]:
-    """The recordings that a BOLD run may belong to."""
-    task_keys = ("session", "task")
-    same_task = [file for file in recordings if agree(file.entities, bold, task_keys)]
-    found = [file for file in same_task if agree(file.entities, bold, ("run",))]
-    alone = sum(agree(other, bold, task_keys) for other in acquisitions) == len(same_task) == 1
-    if not found and alone and None in (bold.get("run"), same_task[0].get("run")):
-        found = same_task
-    return [file for file in found if agree(file.entities, bold, ("acquisition",))] or found
-
-
-def find_pairs(index: Index, selection: Selection, settings: CommonSettings) -> Pairing:
-    preprocessed = PreprocessedBold(index, selection, settings.bold)
-    acquisitions = [
-        each
-        for each in preprocessed.acquisitions()
-        if selection.includes(each.get("session"), each.get("task"))
-    ]
-    originals = {file.path: file for file in _recordings(index, selection)}
-    tasks = settings.pairing.tasks
-    recordings = [
-        BidsFile(file.path, {**file.entities, "task": tasks.get(task, task)})
-        for file in originals.values()
-        if (task := file.get("task"))
-        and selection.includes(file.get("session"), tasks.get(task, task))
-    ]
-    pairing = Pairing()
-    claims = [(each, _partners(each, acquisitions, recordings)) for each in acquisitions]
-    not_preprocessed = []
-    for acquisition, partners in claims:
-        if not partners:
-            continue
-        rivals = [label(other) for other, files in claims if partners[0] in files]
+def _claims(
+    recordings: Sequence[BidsFile],
+    acquisitions: Sequence[Entities],
+    settings: PairingSettings,
+    selection: Selection,
+    problems: list[AppError],
+) -> list[tuple[BidsFile, list[Entities]]]:
+    """Each selected recording, with the scans that it holds; none if it has no BOLD."""
+    claims, rest = [], []
+    for file in recordings:
         try:
-            if len(partners) > 1 or len(rivals) > 1:
+            scans = _by_hand(file, acquisitions, settings)
+        except DataError as error:
+            problems.append(error)
+            continue
+        task = settings.tasks.get(file.get("task") or "", file.get("task"))
+        if scans:
+            claims.append((file, scans))
+        elif scans is None and selection.includes(file.get("session"), task):
+            rest.append((file, BidsFile(file.path, {**file.entities, "task": task or ""})))
+    free = [each for each in acquisitions if not any(each in scans for _, scans in claims)]
+    for file, mapped in rest:
+        try:
+            claims.append((file, _by_name(mapped, [each for _, each in rest], free)))
+        except DataError as error:
+            problems.append(error)
+    return claims
+
+
+def _unpaired_message(eeg: Sequence[str], bold: Sequence[str]) -> str:
+    sides = [f"EEG with no BOLD: {listing(eeg, most=30)}."] if eeg else []
+    sides += [f"BOLD with no EEG: {listing(bold, most=30)}."] if bold else []
+    if eeg and bold:
+        sides.append("If some belong together, say so in pairing.tasks or pairing.pairs.")
+    return f"Skipped {' '.join(sides)}"
+
+
+def find_pairs(
+    index: Index, selection: Selection, settings: CommonSettings, needs_bold: bool = True
+) -> Pairing:
+    """Without `needs_bold`, raw BOLD serves for the timing where none is preprocessed."""
+    preprocessed = PreprocessedBold(index, selection, settings.bold)
+    acquisitions = preprocessed.acquisitions()
+    selected = [each for each in acquisitions if preprocessed.is_selected(each)]
+    recordings = find_recordings(index, selection, settings.eeg)
+    pairing = Pairing()
+    claims = _claims(recordings, acquisitions, settings.pairing, selection, pairing.problems)
+    not_preprocessed = []
+    for acquisition in selected:
+        holders = [(file, scans) for file, scans in claims if acquisition in scans]
+        if not holders:
+            continue
+        try:
+            if len(holders) > 1:
                 raise DataError(
-                    f"EEG {listing(file.path.name for file in partners)} and BOLD "
-                    f"{listing(rivals)} cannot be paired one to one.",
-                    "Choose among them with --bids-filter-file.",
+                    f"{listing(file.path.name for file, _ in holders)} all fit the BOLD run "
+                    f"{label(acquisition)}.",
+                    "Choose with --bids-filter-file or eeg.pattern, or pair them in pairing.pairs.",
                 )
-            if bold := preprocessed.files(acquisition):
-                pairing.pairs.append(Pair(_eeg_files(index, originals[partners[0].path]), bold))
-            else:
+            file, scans = holders[0]
+            bold = preprocessed.files(acquisition)
+            if bold is None and not needs_bold:
+                bold = preprocessed.raw_files(acquisition)
+            if bold is None:
                 not_preprocessed.append(label(acquisition))
+                continue
+            others = (
+                bold
+                if each is acquisition
+                else preprocessed.raw_files(each) or preprocessed.files(each)
+                for each in scans
+            )
+            pairing.pairs.append(Pair(eeg_files(index, file), bold, list(filter(None, others))))
         except AppError as error:
             pairing.problems.append(error)
     if not_preprocessed:
@@ -149,17 +181,8 @@ def find_pairs(index: Index, selection: Selection, settings: CommonSettings) -> 
             pairing.unpaired.append(f"Skipped: {missing}")
         else:
             pairing.problems.append(missing)
-    lone_bold = [label(each) for each, partners in claims if not partners]
-    lone_eeg = [f.path.name for f in recordings if not any(f in files for _, files in claims)]
+    lone_bold = [label(each) for each in selected if not any(each in scans for _, scans in claims)]
+    lone_eeg = [file.path.name for file, scans in claims if not scans]
     if lone_eeg or lone_bold:
         pairing.unpaired.append(_unpaired_message(lone_eeg, lone_bold))
     return pairing
-
-
-def _unpaired_message(eeg: Sequence[str], bold: Sequence[str]) -> str:
-    sides = [f"EEG with no BOLD: {listing(eeg, most=30)}."] if eeg else []
-    sides += [f"BOLD with no EEG: {listing(bold, most=30)}."] if bold else []
-    remedy = (
-        " If some belong together, map their labels with pairing.tasks." if eeg and bold else ""
-    )
-    return f"Skipped {' '.join(sides)}{remedy}"

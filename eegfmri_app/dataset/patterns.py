@@ -2,12 +2,20 @@
 
 import glob
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from eegfmri_app.dataset.index import BidsFile, Entities, parse_name, same_label
+from eegfmri_app.dataset.index import (
+    ACQUISITION_KEYS,
+    RUN_KEYS,
+    BidsFile,
+    Entities,
+    agree,
+    parse_name,
+    same_label,
+)
 from eegfmri_app.errors import DataError, MissingInputError, SettingsError
 
-RUN_KEYS = ("session", "task", "run")
 _TOKEN = re.compile(r"(\{[^{}]*\}|\*)")
 
 
@@ -47,6 +55,16 @@ def find(root: Path, pattern: str, key: str, subject: str) -> list[BidsFile]:
                     BidsFile(base / name, named | match.groupdict() | {"subject": subject})
                 )
     return files
+
+
+def completed(file: BidsFile, raw_files: Sequence[BidsFile]) -> BidsFile:
+    """A pattern may leave out entities; take them from the one raw run that it can mean."""
+    given = [key for key in ACQUISITION_KEYS if file.get(key)]
+    meant = [each for each in raw_files if agree(each.entities, file.entities, given)]
+    if len(meant) != 1:
+        return file
+    labels = {key: value for key, value in meant[0].entities.items() if key in ACQUISITION_KEYS}
+    return BidsFile(file.path, labels | dict(file.entities))
 
 
 def find_one(root: Path, pattern: str, key: str, entities: Entities) -> Path:

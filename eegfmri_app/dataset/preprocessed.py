@@ -8,12 +8,10 @@ from eegfmri_app.core.grid import NATIVE_SPACE, is_mni
 from eegfmri_app.core.settings import BoldSettings
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset import patterns
-from eegfmri_app.dataset.index import BidsFile, Entities, Index, same_label
+from eegfmri_app.dataset.index import ACQUISITION_KEYS, BidsFile, Entities, Index, agree
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.errors import DataError, MissingInputError
 
-# The entities that tell one acquisition from another.
-ACQUISITION_KEYS = (*patterns.RUN_KEYS, "acquisition", "ceagent", "reconstruction", "direction")
 NIFTI = (".nii", ".nii.gz")
 _PREFERRED_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 
@@ -35,10 +33,6 @@ class BoldFiles:
 def is_bold(file: BidsFile) -> bool:
     volumetric = file.get("extension") in NIFTI and file.get("part") in (None, "mag")
     return volumetric and file.get("suffix") == "bold"
-
-
-def agree(first: Entities, second: Entities, keys: Sequence[str] = ACQUISITION_KEYS) -> bool:
-    return all(same_label(key, first.get(key), second.get(key)) for key in keys)
 
 
 def _derivative_roots(selection: Selection) -> list[Path]:
@@ -109,16 +103,12 @@ class PreprocessedBold:
         self._files: list[BidsFile] = []
         if settings.pattern:
             found = patterns.find(raw.root, settings.pattern, "bold.pattern", raw.subject)
-            self._files = [self._completed(file) for file in found]
+            self._files = [patterns.completed(file, self._raw_runs) for file in found]
             images = [file for file in self._files if file.path.name.endswith(NIFTI)]
         else:
             images = self._from_derivatives(selection)
         self._images = [file for file in images if selection.passes(file, "bold")]
-        self._acquired = [
-            file
-            for file in self._raw_runs
-            if selection.passes(file, "bold", ("space", "res", "desc"))
-        ]
+        self._selection = selection
 
     def _from_derivatives(self, selection: Selection) -> list[BidsFile]:
         for root in _derivative_roots(selection):
@@ -129,23 +119,21 @@ class PreprocessedBold:
                 return images
         return []
 
-    def _completed(self, file: BidsFile) -> BidsFile:
-        """A pattern may leave out entities; take them from the one raw run that it can mean."""
-        given = [key for key in ACQUISITION_KEYS if file.get(key)]
-        meant = [run for run in self._raw_runs if agree(run.entities, file.entities, given)]
-        if len(meant) != 1:
-            return file
-        labels = {key: value for key, value in meant[0].entities.items() if key in ACQUISITION_KEYS}
-        return BidsFile(file.path, labels | dict(file.entities))
-
     def acquisitions(self) -> list[Entities]:
         """Every BOLD run, whether or not it was preprocessed. Raw labels come first."""
         found: list[Entities] = []
-        for file in [*self._acquired, *self._images]:
+        for file in [*self._raw_runs, *self._images]:
             if not any(agree(file.entities, other) for other in found):
                 keys = ("subject", *ACQUISITION_KEYS)
                 found.append({key: value for key, value in file.entities.items() if key in keys})
         return found
+
+    def is_selected(self, acquisition: Entities) -> bool:
+        """Runs that the user left out still count as scans of an EEG file that holds several."""
+        selection, raw = self._selection, self._raw_run(acquisition)
+        return selection.includes(acquisition.get("session"), acquisition.get("task")) and (
+            raw is None or selection.passes(raw, "bold", ignore=("space", "res", "desc"))
+        )
 
     def files(self, acquisition: Entities) -> BoldFiles | None:
         """The files of one acquisition, or None if it was not preprocessed."""
@@ -175,10 +163,29 @@ class PreprocessedBold:
             confounds = patterns.find_one(
                 root, settings.confounds_file, "bold.confounds_file", acquisition
             )
-        raw = next((run for run in self._raw_runs if agree(run.entities, acquisition)), None)
+        return self._with_raw(acquisition, image.path, space, mask, confounds, own)
+
+    def raw_files(self, acquisition: Entities) -> BoldFiles | None:
+        """The raw run in place of a preprocessed one, where only its timing is needed."""
+        raw = self._raw_run(acquisition)
+        return self._with_raw(acquisition, raw.path, NATIVE_SPACE, None, None, []) if raw else None
+
+    def _raw_run(self, acquisition: Entities) -> BidsFile | None:
+        return next((run for run in self._raw_runs if agree(run.entities, acquisition)), None)
+
+    def _with_raw(
+        self,
+        acquisition: Entities,
+        image: Path,
+        space: str,
+        mask: Path | None,
+        confounds: Path | None,
+        own: Sequence[Path],
+    ) -> BoldFiles:
+        raw = self._raw_run(acquisition)
         raw_entities = raw.entities if raw else acquisition
         return BoldFiles(
-            image=image.path,
+            image=image,
             entities=acquisition,
             space=space,
             mask=mask,

@@ -22,7 +22,7 @@ _EVENT_COLUMNS = {
     "duration": {"Description": "Seconds"},
     "trial_type": {
         "Description": f"'{VOLUME}' at the onset of every BOLD volume, 'BAD_segment' where the "
-        "EEG was not used, else the event's name"
+        "EEG was not used, 'heartbeat' at each beat, else the event's name"
     },
 }
 
@@ -35,13 +35,15 @@ class CleanRecording:
     names: Sequence[str]
     types: Sequence[str]
     faults: Sequence[str]  # why a channel is bad; empty for a good one
+    beats: np.ndarray  # seconds
     sidecar: Mapping[str, Any]
 
 
-def _events(run: Run) -> pd.DataFrame:
+def _events(run: Run, beats: np.ndarray) -> pd.DataFrame:
     edges = np.flatnonzero(np.diff(run.eeg.bad, prepend=False, append=False)) / run.eeg.sfreq
     tables = [
         pd.DataFrame({"onset": run.volume_onsets, "duration": run.tr, "trial_type": VOLUME}),
+        pd.DataFrame({"onset": beats, "duration": 0.0, "trial_type": "heartbeat"}),
         run.events[list(_EVENT_COLUMNS)],
         pd.DataFrame(
             {"onset": edges[::2], "duration": np.diff(edges)[::2], "trial_type": "BAD_segment"}
@@ -62,7 +64,7 @@ def write_clean_eeg(
     def path(suffix: str, extension: str) -> Path:
         return root / source.path("eeg", suffix, extension, desc="clean", **entities)
 
-    sfreq, events = run.eeg.sfreq, _events(run)
+    sfreq, events = run.eeg.sfreq, _events(run, clean.beats)
     samples = np.rint(run.volume_onsets * sfreq).astype(int)
     inside = samples[(samples >= 0) & (samples < clean.data.shape[1])]
     with atomic.staged(path("eeg", ".vhdr")) as header:

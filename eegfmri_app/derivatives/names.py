@@ -19,6 +19,7 @@ BIDSIGNORE = (
         f"*_{suffix}.*"
         for suffix in (
             "array",
+            "cleaning",
             "clusters",
             "components",
             "metrics",

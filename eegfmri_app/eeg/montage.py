@@ -6,12 +6,15 @@ from functools import cache
 
 import mne
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 from scipy.spatial import Delaunay, QhullError
 
 TEMPLATE = "fsaverage_1005"
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-# Centre of the sphere that fits the template's scalp, in the head frame.
+# The sphere that fits the template's scalp, in the head frame.
 HEAD_CENTRE = np.array([0.0, 0.012, 0.043])
+HEAD_RADIUS = 0.099
+_EARS = ("a1", "a2", "m1", "m2")
 
 
 def plain_name(name: str) -> str:
@@ -44,9 +47,49 @@ def _template() -> dict[str, np.ndarray]:
     return colin | fsaverage
 
 
+def _electrodes(name: str) -> list[str]:
+    """The template's electrodes that a channel is named after: one, or two as in 'T6-O2'."""
+    parts = [plain_name(part) for part in plain_name(name).split("-")]
+    return parts if len(parts) <= 2 and all(part in _template() for part in parts) else []
+
+
+def bipolar_pairs(channels: Sequence[str]) -> dict[int, list[str]]:
+    """The channels that are differences, unless all are against the ears or one electrode."""
+    pairs = {
+        row: parts for row, name in enumerate(channels) if len(parts := _electrodes(name)) == 2
+    }
+    if len(pairs) > 2 and len({second for _, second in pairs.values()}) == 1:
+        return {}
+    return {row: pair for row, pair in pairs.items() if pair[0] in _EARS or pair[1] not in _EARS}
+
+
 def template_positions(channels: Sequence[str]) -> np.ndarray:
-    """Head-frame positions in metres (channels, 3), NaN where a name is not in the 10-05 system."""
-    return np.array([_template().get(plain_name(name), np.full(3, np.nan)) for name in channels])
+    """Head-frame positions in metres (channels, 3), NaN where a name is not in the 10-05 system.
+
+    A bipolar channel lies halfway between its electrodes.
+    """
+    positions, pairs = np.full((len(channels), 3), np.nan), bipolar_pairs(channels)
+    for row, name in enumerate(channels):
+        if parts := pairs.get(row) or _electrodes(name)[:1]:
+            positions[row] = np.mean([_template()[part] for part in parts], axis=0)
+    return positions
+
+
+def onto_template(points: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """Move `points` (electrodes, 3), in any unit, onto the template's head.
+
+    `anchors` are their template positions, NaN where unknown. With four or more, any axes will
+    do; otherwise x must point right, y forwards and z up.
+    """
+    known = np.isfinite(anchors).all(axis=1)
+    if known.sum() >= 4:
+        source, target = (each[known] - each[known].mean(axis=0) for each in (points, anchors))
+        rotation, stretch = orthogonal_procrustes(source, target)
+        moved = (points - points[known].mean(axis=0)) @ rotation * stretch / (source**2).sum()
+        return np.asarray(moved + anchors[known].mean(axis=0))
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    centred = points - np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
+    return np.asarray(HEAD_CENTRE + centred * HEAD_RADIUS / np.linalg.norm(centred, axis=1).mean())
 
 
 def flatten(positions: np.ndarray) -> np.ndarray:

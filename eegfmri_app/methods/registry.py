@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eegfmri_app.core.settings import MethodSettings
+from eegfmri_app.methods.preprocess.settings import PreprocessSettings
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ class Method:
     name: str
     title: str
     settings: type[MethodSettings]
+    needs_bold: bool = True  # otherwise its runs have volume times but no voxels
 
     def participant(self, runs: "Sequence[Run]", context: "Context[Any]") -> "Result":
         return self._stage("participant").analyse(runs, context)
@@ -35,6 +37,7 @@ class Method:
 METHODS = {
     method.name: method
     for method in [
+        Method("preprocess", "EEG cleaning", PreprocessSettings, needs_bold=False),
         Method("xmcc", "xMCC", XmccSettings),
     ]
 }

@@ -48,6 +48,10 @@ def method_settings(settings: CommonSettings, method: str) -> MethodSettings:
     return getattr(settings, method)
 
 
+def needs_bold(settings: CommonSettings) -> bool:
+    return any(METHODS[name].needs_bold for name in settings.method)
+
+
 def _choices(annotation: Any) -> set[str]:
     if get_origin(annotation) is Literal:
         return set(get_args(annotation))
@@ -83,7 +87,7 @@ def _normalised(
     if values is None:
         return {}
     if not isinstance(values, dict):
-        example = next(iter(model.model_fields))
+        example = next(iter(model.model_fields), "key")
         raise SettingsError(
             f"{prefix.rstrip('.') or 'the file'} must hold keys and values, not {values!r:.40}.",
             f"Write lines such as '{example}: ...', with a space after the colon.",

@@ -31,7 +31,7 @@ def commented_yaml(methods: Sequence[str]) -> str:
         section = section_of(field)
         if section is None:
             lines += _entry(name, field, tuple(methods) if name == "method" else field.default)
-        elif name not in METHODS or name in (methods or METHODS):
+        elif section.model_fields and (name not in METHODS or name in (methods or METHODS)):
             lines += ["", f"# {section.__doc__}", f"{name}:"]
             for key, inner in section.model_fields.items():
                 lines += _entry(key, inner, inner.default, "  ")

@@ -7,8 +7,10 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection, inspect
 from eegfmri_app.errors import AppError, combined
 from eegfmri_app.pipeline import config, group
+from eegfmri_app.pipeline.cautions import cautions
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.participant import find_all, require_pairs
+from eegfmri_app.pipeline.prepare_eeg import remove_scanner_artifacts
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -23,13 +25,26 @@ def _row(found: Inspection) -> list[str]:
         str(len(train.times)) if train else "-",
         str(found.timing.n_volumes),
         f"{found.timing.tr:g}",
-        f"{found.volume_onsets[0]:.4f}",
+        f"{found.offset:.4f}",
         str(round(found.drift_ppm)),
         found.clock.source,
     ]
 
 
-def _details(found: Inspection) -> list[str]:
+def _artifacts(found: Inspection, settings: CommonSettings) -> str:
+    """A raw file's pulse artifact shows only after the long work of removing the gradient's."""
+    if found.scans:
+        volumes = listing(len(scan.onsets) for scan in found.scans)
+        return f"gradient in {volumes} volumes, to be removed; pulse decided after that"
+    gradient = "no gradient" if settings.eeg.gradient == "auto" else "gradient not looked for"
+    if settings.eeg.pulse != "auto":
+        return f"{gradient}; pulse correction {settings.eeg.pulse}"
+    only_look = settings.eeg.model_copy(update={"pulse": "off"})
+    present = remove_scanner_artifacts(found, only_look)[0].pulse.present
+    return f"{gradient}; {'pulse, to be removed' if present else 'no pulse'}"
+
+
+def _details(found: Inspection, artifacts: str, settings: CommonSettings) -> list[str]:
     channels, files = found.eeg.channels, found.pair.bold
     types = ", ".join(f"{n} {kind}" for kind, n in Counter(channels.types).items())
     if channels.retyped:
@@ -39,11 +54,12 @@ def _details(found: Inspection) -> list[str]:
         ["EEG", f"{found.pair.eeg.recording}, {found.eeg.signal.sfreq:g} Hz"],
         ["BOLD", f"{files.image}, space {files.space}"],
         ["timing", f"{found.clock.source}; {found.clock.reason}"],
+        ["artifacts", artifacts],
         ["channels", types],
         ["events", listing(f"{name} ({n})" for name, n in task.items())],
         ["confounds", listing(found.confounds.described)],
         ["censored", count(int((found.confounds.censored | ~found.covered).sum()), "volume")],
-        *(["warning", text] for text in found.warnings),
+        *(["warning", text] for text in [*found.warnings, *cautions(found, settings)]),
     ]
     return ["", found.pair.label, *(f"  {line}" for line in _aligned(rows))]
 
@@ -54,7 +70,8 @@ def _plan(settings: CommonSettings) -> list[str]:
     return [
         "",
         "Planned steps",
-        f"  EEG: resample to at most {eeg.sampling_rate:g} Hz, filter to {eeg.high_pass:g}-"
+        f"  EEG: remove scanner artifacts, resample to at most {eeg.sampling_rate:g} Hz, "
+        f"filter to {eeg.high_pass:g}-"
         f"{eeg.low_pass:g} Hz, reference {reference}",
         f"  BOLD: mask, smooth by {bold.smoothing:g} mm, remove confounds and drift below "
         f"{bold.high_pass:.3g} Hz",
@@ -76,13 +93,14 @@ def plan_participants(job: Job) -> tuple[str, AppError | None]:
         problems += [("", error) for error in pairing.problems]
         for pair in pairing.pairs:
             try:
-                found = inspect(pair, settings)
+                found = inspect(pair, settings, config.needs_bold(settings))
+                artifacts = _artifacts(found, settings)
             except AppError as error:
                 problems.append((pair.label, error))
                 rows.append([pair.label, *["-"] * (len(header) - 2), "PROBLEM, see below"])
             else:
                 rows.append(_row(found))
-                details += _details(found)
+                details += _details(found, artifacts, settings)
     lines = [*_aligned(rows), *details]
     if notes:
         lines += ["", "Warnings", *(f"  {note}" for note in dict.fromkeys(notes))]

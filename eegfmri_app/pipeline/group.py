@@ -21,7 +21,6 @@ from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, workers
 from eegfmri_app.pipeline.job import Job, check_folders, choose_participants
-from eegfmri_app.pipeline.prepare import RUN_COLUMNS
 from eegfmri_app.pipeline.progress import Steps, log
 from eegfmri_app.plots.quality import group_quality
 from eegfmri_app.report.html import write_report
@@ -133,20 +132,27 @@ def _absent(job: Job, results: Sequence[SavedResult]) -> list[str]:
     ]
 
 
+def _stacked(results: Sequence[SavedResult], index: int, suffix: str) -> Table:
+    """One of the participants' quality tables, for them all."""
+    frames = []
+    for each in results:
+        frame, columns = each.table(each.content["Tables"][index]["File"])
+        frame.insert(0, "participant", each.label)
+        frames.append(frame)
+    title = results[0].content["Tables"][index]["Title"]
+    columns = {"participant": "Participant and session"} | columns
+    return Table(suffix, title, pd.concat(frames, ignore_index=True), columns, "quality")
+
+
 def _quality(results: Sequence[SavedResult]) -> Result:
-    frames = [
-        each.table(each.content["Tables"][0]["File"])[0].assign(participant=each.label)
-        for each in results
-    ]
-    frame = pd.concat(frames, ignore_index=True)
-    frame.insert(0, "participant", frame.pop("participant"))
-    columns = {"participant": "Participant and session"} | RUN_COLUMNS
+    tables = [_stacked(results, index, suffix) for index, suffix in enumerate(("runs", "cleaning"))]
+    frame = tables[0].frame
     png = group_quality(
         list(frame["participant"]), 100 * frame["censored"] / frame["volumes"], frame["drift_ppm"]
     )
     caption = "One dot for each run. An outlier is worth a look at that participant's report."
     return Result(
-        tables=[Table("runs", "Runs", frame, columns, "quality")],
+        tables=tables,
         figures=[Figure("runs", "synchronisation", "Censoring and clocks", caption, png)],
     )
 

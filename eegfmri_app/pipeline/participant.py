@@ -25,7 +25,7 @@ from eegfmri_app.derivatives.writer import (
     start_dataset,
     write_result,
 )
-from eegfmri_app.errors import AppError, DataError, NothingMatchedError, combined
+from eegfmri_app.errors import AppError, DataError, NothingMatchedError, about_file, combined
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, workers
@@ -47,7 +47,7 @@ def find_all(job: Job, settings: CommonSettings) -> dict[str, Pairing]:
     pairings = {}
     for subject in choose_participants(selection.bids_dir, job.participants):
         index = Index(selection.bids_dir, subject)
-        pairings[subject] = find_pairs(index, selection, settings)
+        pairings[subject] = find_pairs(index, selection, settings, config.needs_bold(settings))
         if job.validate:
             pairings[subject].findings += index.validation_warnings()
     return pairings
@@ -122,7 +122,8 @@ class _Participant:
 
     def _prepare(self, source: Source, pair: Pair) -> Prepared:
         self.steps.begin(f"preparing {pair.label}")
-        prepared, clean = prepare(inspect(pair, self._settings), self._settings)
+        found = inspect(pair, self._settings, config.needs_bold(self._settings))
+        prepared, clean = prepare(found, self._settings, self._job.work_dir)
         # EEG names have no dir-, rec- or ce-, so acq- takes over what tells the runs apart.
         keys = ("acquisition", "ceagent", "reconstruction", "direction")
         acquisition = "".join(pair.entities.get(key, "") for key in keys)
@@ -137,7 +138,8 @@ class _Participant:
         prepared = [self._prepare(source, pair) for pair in pairs]
         notes = [*self._pairing.unpaired, *self._pairing.findings]
         self._save(source, None, quality_result(prepared, notes))
-        _require_one_grid(prepared, pairs)
+        if config.needs_bold(settings):
+            _require_one_grid(prepared, pairs)
         failures = []
         for name in settings.method:
             self.steps.begin(f"{name} on {source.label}")
@@ -149,10 +151,11 @@ class _Participant:
                 partial(_mask_voxels, self._job.selection.bids_dir),
             )
             try:
-                result = METHODS[name].participant([each.run for each in prepared], context)
+                with about_file(source.label):
+                    result = METHODS[name].participant([each.run for each in prepared], context)
             except AppError as error:
                 log.debug("%s failed:", name, exc_info=True)
-                failures.append(type(error)(error.cause, error.remedy, error.file or source.label))
+                failures.append(error)
             else:
                 self._save(source, name, result)
         return failures

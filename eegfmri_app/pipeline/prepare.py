@@ -16,7 +16,9 @@ from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.dataset.pairing import Pair, label
 from eegfmri_app.derivatives.eeg_writer import CleanRecording
 from eegfmri_app.derivatives.names import safe_label
-from eegfmri_app.pipeline.prepare_bold import prepare_bold
+from eegfmri_app.pipeline import config, eeg_summary
+from eegfmri_app.pipeline.cautions import cautions
+from eegfmri_app.pipeline.prepare_bold import prepare_bold, without_bold
 from eegfmri_app.pipeline.prepare_eeg import prepare_eeg
 from eegfmri_app.plots import quality
 
@@ -39,7 +41,7 @@ class Prepared:
     """A run, with its share of the quality report."""
 
     run: Run
-    row: dict[str, Any]
+    row: dict[str, Any]  # of both tables
     figures: list[Figure]
     steps: list[str]
     warnings: list[str]
@@ -51,41 +53,61 @@ def input_files(pair: Pair) -> list[Path]:
     return [path for path in [*paths, bold.events] if path]
 
 
-def run_name(pair: Pair) -> str:
+def _run_name(pair: Pair) -> str:
     own = {k: v for k, v in pair.entities.items() if k not in ("subject", "session", "task")}
     return label(own) or f"task-{pair.entities['task']}"
 
 
 def _figures(run: Run, found: Inspection, settings: CommonSettings) -> list[Figure]:
     train, item = found.clock.train, safe_label(run.name)
-    marks = (train.times, train.residuals) if train else (np.empty(0), np.empty(0))
-    return [
-        Figure(
-            f"{item}Signals",
-            "quality",
-            f"Signals of {run.name}",
-            "Left: every channel's spectrum and their median. Right: framewise displacement with "
-            "censored volumes in orange, above a sample of voxels; vertical stripes there are "
-            "artifacts that denoising left.",
-            quality.run_quality(run, found.confounds.displacement, settings.bold.max_displacement),
-        ),
-        Figure(
-            f"{item}Timing",
-            "synchronisation",
-            f"Timing of {run.name}",
-            f"Volume times come from {found.clock.source}: {found.clock.reason}. The first volume "
-            f"began {found.volume_onsets[0]:.3f} s into the EEG, and the clocks differ by "
-            f"{round(found.drift_ppm)} ppm. Below, how far each mark lies from the fitted line.",
-            quality.run_timing(run, *marks),
-        ),
-    ]
+    marks = (train.times - found.origin, train.residuals) if train else (np.empty(0), np.empty(0))
+    timing = Figure(
+        f"{item}Timing",
+        "synchronisation",
+        f"Timing of {run.name}",
+        f"Volume times come from {found.clock.source}: {found.clock.reason}. The first volume "
+        f"began {found.offset:.3f} s into the EEG, and the clocks differ by "
+        f"{round(found.drift_ppm)} ppm. Below, how far each volume lies from the fitted line.",
+        quality.run_timing(run, *marks),
+    )
+    if not run.grid.n_voxels:
+        return [timing]
+    bold = Figure(
+        f"{item}Bold",
+        "quality",
+        f"Motion and denoised BOLD of {run.name}",
+        "Framewise displacement with censored volumes in orange, above a sample of voxels. "
+        "Vertical stripes there are artifacts that denoising left.",
+        quality.bold_quality(run, found.confounds.displacement, settings.bold.max_displacement),
+    )
+    return [bold, timing]
 
 
-def prepare(found: Inspection, settings: CommonSettings) -> tuple[Prepared, CleanRecording]:
-    bold = prepare_bold(found, settings.bold)
-    eeg = prepare_eeg(found, settings.eeg)
+def _row(run: Run, found: Inspection) -> dict[str, Any]:
+    displacement = found.confounds.displacement
+    return {
+        "run_name": run.name,
+        "volumes": len(run.bold),
+        "censored": int(run.censored.sum()),
+        "mean_fd": np.nan if displacement is None else round(float(displacement[1:].mean()), 3),
+        "voxels": run.grid.n_voxels or np.nan,
+        "channels": len(run.eeg.channels),
+        "events": int(run.events["is_task"].sum()),
+        "offset": round(found.offset, 4),
+        "drift_ppm": round(found.drift_ppm),
+        "timing": f"{found.clock.source}; {found.clock.reason}",
+    }
+
+
+def prepare(
+    found: Inspection, settings: CommonSettings, work_dir: Path | None
+) -> tuple[Prepared, CleanRecording]:
+    bold = (
+        prepare_bold(found, settings.bold) if config.needs_bold(settings) else without_bold(found)
+    )
+    eeg = prepare_eeg(found, settings.eeg, settings.random_seed % 2**32, work_dir)
     run = Run(
-        name=run_name(found.pair),
+        name=_run_name(found.pair),
         eeg=eeg.eeg,
         bold=bold.bold,
         grid=bold.grid,
@@ -97,45 +119,37 @@ def prepare(found: Inspection, settings: CommonSettings) -> tuple[Prepared, Clea
         events=found.events,
         displacement=found.confounds.displacement if found.confounds.regressors else None,
     )
-    displacement = found.confounds.displacement
-    row = {
-        "run_name": run.name,
-        "volumes": len(run.bold),
-        "censored": int(run.censored.sum()),
-        "mean_fd": np.nan if displacement is None else round(float(displacement[1:].mean()), 3),
-        "voxels": run.grid.n_voxels,
-        "channels": len(run.eeg.channels),
-        "events": int(run.events["is_task"].sum()),
-        "offset": round(float(run.volume_onsets[0]), 4),
-        "drift_ppm": round(found.drift_ppm),
-        "timing": f"{found.clock.source}; {found.clock.reason}",
-    }
-    steps = [
-        *eeg.steps,
-        *bold.steps,
+    summary = eeg_summary.EegSummary(found, eeg, settings.eeg)
+    clock_step = (
         f"Volume onsets on the EEG's clock came from {found.clock.source}"
         + (", fitted by a straight line" if found.clock.train else "")
-        + f". Each volume was dated {found.timing.reference_time:.3g} s after its onset.",
-    ]
-    if retyped := found.eeg.channels.retyped:
-        named = listing(f"{name} ({kind})" for name, kind in retyped.items())
-        steps.append(f"These channels were typed by their names: {named}.")
-    warnings = [*found.warnings, *eeg.warnings, *bold.warnings]
-    return Prepared(run, row, _figures(run, found, settings), steps, warnings), eeg.recording
+        + f". Each volume was dated {found.timing.reference_time:.3g} s after its onset."
+    )
+    prepared = Prepared(
+        run,
+        _row(run, found) | summary.row(),
+        [*summary.figures(safe_label(run.name), run.name), *_figures(run, found, settings)],
+        [*summary.steps(), *bold.steps, clock_step],
+        [*found.warnings, *cautions(found, settings), *summary.warnings(), *bold.warnings],
+    )
+    return prepared, summary.recording()
 
 
 def quality_result(prepared: Sequence[Prepared], warnings: Sequence[str]) -> Result:
     frame = pd.DataFrame([each.row for each in prepared])
-    steps = list(dict.fromkeys(step for each in prepared for step in each.steps))
-    sentences = [
-        step
-        if len(runs := [each.run.name for each in prepared if step in each.steps]) == len(prepared)
-        else f"In {listing(runs)}: {step}"
-        for step in steps
-    ]
+    sentences = []
+    for step in dict.fromkeys(step for each in prepared for step in each.steps):
+        runs = [each.run.name for each in prepared if step in each.steps]
+        sentences.append(step if len(runs) == len(prepared) else f"In {listing(runs)}: {step}")
     return Result(
         warnings=[*(text for each in prepared for text in each.warnings), *warnings],
-        tables=[Table("runs", "Runs", frame, RUN_COLUMNS, "quality")],
+        tables=[
+            Table(suffix, title, frame[list(columns)], columns, "quality")
+            for suffix, title, columns in (
+                ("runs", "Runs", RUN_COLUMNS),
+                ("cleaning", "EEG cleaning", eeg_summary.COLUMNS),
+            )
+        ],
         figures=[figure for each in prepared for figure in each.figures],
         methods=[" ".join(sentences)],
     )

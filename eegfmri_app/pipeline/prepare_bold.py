@@ -47,6 +47,13 @@ def _steps(found: Inspection, settings: BoldSettings, in_percent: bool) -> list[
     return steps
 
 
+def without_bold(found: Inspection) -> PreparedBold:
+    """No voxels, for work that needs only the volumes' times."""
+    nothing = np.empty((found.timing.n_volumes, 0), dtype=np.float32)
+    grid = Grid(np.zeros((1, 1, 1), dtype=bool), np.eye(4), found.pair.bold.space)
+    return PreparedBold(nothing, grid, nothing, ~found.covered, [], [])
+
+
 def prepare_bold(found: Inspection, settings: BoldSettings) -> PreparedBold:
     image = found.pair.bold.image
     censored = found.confounds.censored | ~found.covered

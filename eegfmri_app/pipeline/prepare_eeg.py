@@ -1,32 +1,38 @@
 """From a recording on disk to cleaned EEG."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from eegfmri_app.core.run import Eeg
 from eegfmri_app.core.settings import EegSettings
-from eegfmri_app.core.words import listing
-from eegfmri_app.dataset.channels import rows_named
 from eegfmri_app.dataset.inspection import Inspection
-from eegfmri_app.derivatives.eeg_writer import CleanRecording
-from eegfmri_app.eeg import filters
-from eegfmri_app.eeg.downsample import PASSBAND, downsample
-from eegfmri_app.errors import DataError
+from eegfmri_app.eeg import faults, filters, ica
+from eegfmri_app.eeg.downsample import PASSBAND
+from eegfmri_app.eeg.scanner.clean import Cleaning, remove_artifacts
+from eegfmri_app.errors import DataError, about_file
+from eegfmri_app.pipeline.rereference import reference_weights
 
-# With fewer channels the average is no neutral reference: it takes away much of the signal.
-_MIN_CHANNELS_FOR_AVERAGE = 16
+MARKED = "marked bad"
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedEeg:
-    eeg: Eeg
-    recording: CleanRecording
-    steps: list[str]  # methods text
-    warnings: list[str]
+    """The cleaned recording, and everything that was decided on the way."""
+
+    eeg: Eeg  # the scalp channels that methods use
+    data: np.ndarray  # every channel, as it is written
+    artifacts: Cleaning
+    notches: np.ndarray
+    faults: dict[int, str]  # why a channel is bad
+    interpolated: list[int]
+    good: np.ndarray  # the scalp channels without a fault
+    components: list[ica.Component] | None  # None if ICA did not run
+    reference: str
 
 
-def _line_frequencies(found: Inspection, settings: EegSettings, low_pass: float) -> np.ndarray:
+def _notches(found: Inspection, settings: EegSettings, low_pass: float) -> np.ndarray:
     line = (
         found.eeg.line_frequency if settings.line_frequency == "auto" else settings.line_frequency
     )
@@ -35,72 +41,102 @@ def _line_frequencies(found: Inspection, settings: EegSettings, low_pass: float)
     return np.arange(line, low_pass + 1e-6, line)
 
 
-def _rereference(
-    data: np.ndarray, scalp: np.ndarray, good: np.ndarray, found: Inspection, settings: EegSettings
-) -> str:
-    """Re-reference the scalp channels in place, and name the reference."""
-    choice, names = settings.reference, found.eeg.channels.names
-    if choice == "recorded" or (choice == "auto" and len(good) < _MIN_CHANNELS_FOR_AVERAGE):
-        return "as recorded" + (f" ({found.eeg.reference})" if found.eeg.reference else "")
-    if isinstance(choice, str):
-        data[scalp] -= data[good].mean(axis=0)
-        return "the average of the good channels"
-    rows = rows_named(choice, names, "eeg.reference", found.eeg.signal.path)
-    if not set(rows) <= set(good):
-        raise DataError(
-            f"the reference {listing(choice)} is not good scalp EEG.",
-            "Choose another in eeg.reference.",
-            found.eeg.signal.path,
-        )
-    data[scalp] -= data[rows].mean(axis=0)
-    return listing(names[row] for row in rows)
-
-
-def prepare_eeg(found: Inspection, settings: EegSettings) -> PreparedEeg:
+def remove_scanner_artifacts(found: Inspection, settings: EegSettings) -> tuple[Cleaning, float]:
+    """The recording without them, resampled and high-passed; and its new sampling rate."""
     signal, channels = found.eeg.signal, found.eeg.channels
     sfreq = min(settings.sampling_rate, signal.sfreq)
-    band = (settings.high_pass, min(settings.low_pass, PASSBAND * sfreq))
-    if band[0] >= band[1]:
-        raise DataError(
-            f"at {sfreq:g} Hz it holds nothing above {band[0]:g} Hz.",
-            "Lower eeg.high_pass.",
-            signal.path,
+
+    def sound(*kinds: str) -> list[int]:
+        rows = np.flatnonzero(np.isin(channels.types, kinds) & ~channels.bad)
+        return [int(row) for row in rows]
+
+    with about_file(signal.path):
+        cleaning = remove_artifacts(
+            signal,
+            found.scans,
+            sfreq,
+            eeg=sound("eeg", "eog"),
+            ecg=next(iter(sound("ecg")), None),
+            loops=sound("loop"),
+            highpass=settings.high_pass,
+            window=settings.gradient_window,
+            residual_components=settings.gradient_components,
+            pulse=settings.pulse,
+            pulse_method=settings.pulse_method,
         )
-    try:
-        data = downsample(signal, sfreq)
-    except DataError as error:
-        raise DataError(error.cause, error.remedy, signal.path) from error
-    flat = np.ptp(data, axis=1) == 0
-    data = filters.band_pass(data, sfreq, *band)
-    lines = _line_frequencies(found, settings, band[1])
-    if len(lines):
-        data = filters.notch(data, sfreq, lines)
+    return cleaning, sfreq
 
+
+def _find_faults(
+    found: Inspection, data: np.ndarray, sfreq: float, settings: EegSettings
+) -> dict[int, str]:
+    channels = found.eeg.channels
+    known = dict.fromkeys(np.flatnonzero(channels.bad).tolist(), MARKED)
+    rows = [int(row) for row in channels.of_type("eeg") if row not in known]
+    for row, fault in zip(rows, faults.find_bad_channels(data[rows], sfreq), strict=True):
+        if fault == "flat" or (fault and settings.find_bad_channels):
+            known[row] = fault
+    return known
+
+
+def _interpolate(found: Inspection, data: np.ndarray, good: np.ndarray) -> list[int]:
+    """Rebuild in place the bad scalp channels, where enough others are placed; say which."""
+    channels, positions = found.eeg.channels, found.eeg.positions
+    placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    bad = ~np.isin(placed, good)
+    if channels.bipolar or not bad.any() or (~bad).sum() < faults.MIN_CHANNELS:
+        return []
+    data[placed[bad]] = faults.interpolation_weights(positions[placed], bad) @ data[placed]
+    return [int(row) for row in placed[bad]]
+
+
+def prepare_eeg(
+    found: Inspection, settings: EegSettings, seed: int = 0, work_dir: Path | None = None
+) -> PreparedEeg:
+    channels, positions = found.eeg.channels, found.eeg.positions
+    artifacts, sfreq = remove_scanner_artifacts(found, settings)
+    band = (settings.high_pass, min(settings.low_pass, PASSBAND * sfreq))
+    data = filters.band_pass(artifacts.data, sfreq, None, band[1])
+    notches = _notches(found, settings, band[1])
+    if len(notches):
+        data = filters.notch(data, sfreq, notches)
+
+    bad_channels = _find_faults(found, data, sfreq, settings)
     scalp = channels.of_type("eeg")
-    faults = np.where(channels.bad, "marked bad", np.where(flat, "flat", "")).tolist()
-    good = np.array([row for row in scalp if not faults[row]], dtype=int)
+    good = np.setdiff1d(scalp, list(bad_channels))
     if not len(good):
-        raise DataError("every EEG channel is flat or bad.", "Export it again.", signal.path)
-    reference = _rereference(data, scalp, good, found, settings)
-    good = good[data[good].any(axis=1)]  # a reference channel is left with nothing
-    bad = np.zeros(data.shape[1], dtype=bool)
+        raise DataError(
+            "every EEG channel is flat or bad.", "Export it again.", found.eeg.signal.path
+        )
+    marked = np.zeros(data.shape[1], dtype=bool)
     for start, stop in np.maximum(np.rint(found.bad_spans * sfreq).astype(int), 0):
-        bad[start:stop] = True
+        marked[start:stop] = True
 
-    names = tuple(channels.names[row] for row in good)
-    eeg = Eeg(data[good], sfreq, names, channels.positions[good], band, bad)
-    notched = f", notched at {listing(f'{line:g}' for line in lines)} Hz" if len(lines) else ""
-    steps = [
-        f"EEG was taken from {signal.sfreq:g} to {sfreq:g} Hz and filtered to {band[0]:g}-"
-        f"{band[1]:g} Hz{notched}, with zero-phase FIR filters (MNE-Python; Gramfort et al., "
-        f"2013). The reference was {reference}."
-    ]
-    left_out = [f"{channels.names[row]} ({faults[row]})" for row in scalp if faults[row]]
-    warnings = [f"{signal.path.name}: left out {listing(left_out)}."] if left_out else []
-    sidecar = {
-        "EEGReference": reference,
-        "PowerLineFrequency": found.eeg.line_frequency or "n/a",
-        "SoftwareFilters": {"FIR": {"HighPass": band[0], "LowPass": band[1], "Notch": list(lines)}},
-    }
-    recording = CleanRecording(data, channels.names, channels.types, faults, sidecar)
-    return PreparedEeg(eeg, recording, steps, warnings)
+    components = None
+    if settings.ica and len(good) >= ica.MIN_CHANNELS and not channels.bipolar:
+        # Blinks are loud in a few channels, and ICA must see them.
+        calm = ~marked & ~faults.find_bad_samples(data[good], sfreq, widespread_only=True)
+        if calm.sum() >= ica.MIN_SECONDS * sfreq:
+            beats = artifacts.beats.times if artifacts.beats and artifacts.n_waveforms else None
+            eog = data[np.setdiff1d(channels.of_type("eog"), list(bad_channels))]
+            components = ica.find_artifact_components(
+                data[good], sfreq, positions[good], calm, eog, beats, seed
+            )
+            for component in components:
+                data[good] -= np.outer(component.pattern, component.source)
+    bad = (
+        marked | faults.find_bad_samples(data[good], sfreq)
+        if settings.find_bad_segments
+        else marked
+    )
+
+    weights, reference = reference_weights(found, good, settings, work_dir)
+    data[scalp] -= weights.astype(np.float32) @ data[good]
+    interpolated = _interpolate(found, data, good)
+    used = np.union1d(good, interpolated).astype(int)
+    used = used[data[used].any(axis=1)]  # a reference channel is left with nothing
+    names = tuple(channels.names[row] for row in used)
+    eeg = Eeg(data[used], sfreq, names, positions[used], band, bad)
+    return PreparedEeg(
+        eeg, data, artifacts, notches, bad_channels, interpolated, good, components, reference
+    )

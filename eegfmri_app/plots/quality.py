@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from eegfmri_app.core.run import Run
-from eegfmri_app.eeg.spectra import power_spectrum
 from eegfmri_app.plots.canvas import BLUE, GREY, ORANGE, as_png, new_figure
 from eegfmri_app.stats.linear import unit_columns
 
@@ -16,19 +15,9 @@ _MOST_TRIAL_TYPES = 8
 
 
 @as_png
-def run_quality(run: Run, displacement: np.ndarray | None, limit: float | None) -> Figure:
-    figure = new_figure(3.4)
-    panels = figure.subplot_mosaic("EM;EB", width_ratios=[1, 1.7], height_ratios=[1, 2])
-    frequencies, power = power_spectrum(run.eeg.data, run.eeg.sfreq)
-    shown = (frequencies >= run.eeg.band[0]) & (frequencies <= run.eeg.band[1])
-    decibels = 10 * np.log10(np.maximum(power[:, shown] * 1e12, 1e-6))
-    panels["E"].plot(frequencies[shown], decibels.T, color=GREY, linewidth=0.4, alpha=0.6)
-    panels["E"].plot(frequencies[shown], np.median(decibels, axis=0), color=BLUE)
-    panels["E"].set(xlabel="Frequency (Hz)", ylabel="dB re 1 µV²/Hz", title="Cleaned EEG")
-
-    motion = panels["M"]
-    motion.sharex(panels["B"])
-    motion.tick_params(labelbottom=False)
+def bold_quality(run: Run, displacement: np.ndarray | None, limit: float | None) -> Figure:
+    figure = new_figure(2.8)
+    motion, image = figure.subplots(2, 1, sharex=True, height_ratios=[1, 2])
     if displacement is None:
         motion.text(0.5, 0.5, "No motion estimates", ha="center", transform=motion.transAxes)
         motion.set_yticks([])
@@ -38,11 +27,11 @@ def run_quality(run: Run, displacement: np.ndarray | None, limit: float | None) 
             motion.axhline(limit, color=GREY, linestyle=":")
     for volume in np.flatnonzero(run.censored):
         motion.axvspan(volume - 0.5, volume + 0.5, color=ORANGE, alpha=0.5, linewidth=0)
-    motion.set(ylabel="FD (mm)", title="Motion, and denoised BOLD")
+    motion.set(ylabel="FD (mm)")
     voxels = run.bold[:, :: max(1, run.bold.shape[1] // _CARPET_VOXELS)]
     carpet = unit_columns(voxels * ~run.censored[:, None]).T * np.sqrt((~run.censored).sum())
-    panels["B"].imshow(carpet, "gray", vmin=-3, vmax=3, aspect="auto")
-    panels["B"].set(xlabel="Volume", ylabel="Voxels", yticks=[])
+    image.imshow(carpet, "gray", vmin=-3, vmax=3, aspect="auto")
+    image.set(xlabel="Volume", ylabel="Voxels", yticks=[])
     return figure
 
 

@@ -1,6 +1,14 @@
 """The literature. A report lists the works that its methods text cites."""
 
 REFERENCES = {
+    "Ablin et al., 2018": "Ablin P, Cardoso JF, Gramfort A (2018). Faster independent component "
+    "analysis by preconditioning with Hessian approximations. IEEE Transactions on Signal "
+    "Processing 66, 4040-4049.",
+    "Allen et al., 1998": "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). "
+    "Identification of EEG events in the MR scanner: the problem of pulse artifact and a method "
+    "for its subtraction. NeuroImage 8, 229-239.",
+    "Allen et al., 2000": "Allen PJ, Josephs O, Turner R (2000). A method for removing imaging "
+    "artifact from continuous EEG recorded during functional MRI. NeuroImage 12, 230-239.",
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289-300.",
@@ -13,6 +21,8 @@ REFERENCES = {
     "Ji et al., 2018": "Ji H, Petro NM, Chen B, Yuan Z, Wang J, Zheng N, Keil A (2018). Cross "
     "multivariate correlation coefficients as screening tool for analysis of concurrent EEG-fMRI "
     "recordings. Journal of Neuroscience Research 96, 1159-1175.",
+    "Niazy et al., 2005": "Niazy RK, Beckmann CF, Iannetti GD, Brady JM, Smith SM (2005). Removal "
+    "of FMRI environment artifacts from EEG data using optimal basis sets. NeuroImage 28, 720-737.",
     "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests "
     "for functional neuroimaging: a primer with examples. Human Brain Mapping 15, 1-25.",
     "Power et al., 2012": "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). "
@@ -21,8 +31,13 @@ REFERENCES = {
     "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, et al. "
     "(2002). Automated anatomical labeling of activations in SPM using a macroscopic anatomical "
     "parcellation of the MNI MRI single-subject brain. NeuroImage 15, 273-289.",
+    "van der Meer et al., 2016": "van der Meer JN, Pampel A, Van Someren EJW, et al. (2016). "
+    "Carbon-wire loop based artifact correction outperforms post-processing EEG/fMRI corrections. "
+    "NeuroImage 125, 880-894.",
+    "Yao, 2001": "Yao D (2001). A method to standardize a reference of scalp EEG recordings to a "
+    "point at infinity. Physiological Measurement 22, 693-711.",
 }
 
 
 def cited_in(text: str) -> list[str]:
-    return [reference for citation, reference in sorted(REFERENCES.items()) if citation in text]
+    return [reference for citation, reference in REFERENCES.items() if citation in text]

@@ -5,12 +5,13 @@ The sphere is deliberately not a head model that the analysis uses.
 
 from collections.abc import Sequence
 from functools import cache
-from importlib.resources import files
 
 import mne
 import numpy as np
+from scipy.signal import oaconvolve
 
-from eegfmri_app.eeg.montage import HEAD_CENTRE, TEMPLATE
+from eegfmri_app.eeg.head_model import head_to_mni
+from eegfmri_app.eeg.montage import HEAD_CENTRE, HEAD_RADIUS, TEMPLATE, template_positions
 from eegfmri_app.simulate.paradigms import Dipole
 from eegfmri_app.simulate.signals import fluctuation, one_over_f, peak, shaped_noise
 
@@ -21,7 +22,7 @@ CHANNELS = (
     *("CP6", "TP9", "TP10", "POz"),
 )
 REFERENCE = "FCz"
-_HEAD_RADIUS = 0.099
+_EYES = np.array([[-0.032, 0.1, 0.0], [0.032, 0.1, 0.0]])
 _BACKGROUND_DIPOLES = 120
 _ALPHA_POSITIONS = ((-22, -70, 30), (22, -70, 30), (0, -60, 45))
 
@@ -30,9 +31,8 @@ _ALPHA_POSITIONS = ((-22, -70, 30), (22, -70, 30), (0, -60, 45))
 def _head() -> tuple[mne.Info, mne.bem.ConductorModel, np.ndarray]:
     info = mne.create_info([*CHANNELS, REFERENCE], 1.0, "eeg")
     info.set_montage(TEMPLATE)
-    sphere = mne.make_sphere_model(HEAD_CENTRE, _HEAD_RADIUS, verbose="error")
-    to_mni = mne.read_trans(str(files("mne") / "data" / "fsaverage" / "fsaverage-trans.fif"))
-    return info, sphere, np.linalg.inv(to_mni["trans"])
+    sphere = mne.make_sphere_model(HEAD_CENTRE, HEAD_RADIUS, verbose="error")
+    return info, sphere, np.linalg.inv(head_to_mni()["trans"])
 
 
 def _lead_field(positions: np.ndarray, orientations: np.ndarray) -> np.ndarray:
@@ -55,10 +55,22 @@ def patterns(dipoles: Sequence[Dipole]) -> np.ndarray:
     return np.asarray(gains / np.abs(gains).max(axis=0))
 
 
+def _blink_pattern() -> np.ndarray:
+    """It falls off with the distance from the eyes, which lie outside the sphere."""
+    positions = template_positions([*CHANNELS, REFERENCE])
+    field = (np.linalg.norm(positions[:, None] - _EYES, axis=2) ** -2).sum(axis=1)
+    return np.asarray((field[:-1] - field[-1]) / (field.max() - field[-1]))
+
+
+def _blinks(rng: np.random.Generator, n_samples: int, sfreq: float) -> np.ndarray:
+    impulses = (rng.random(n_samples) < 0.2 / sfreq) * rng.uniform(80e-6, 160e-6, n_samples)
+    return np.asarray(oaconvolve(impulses, np.hanning(round(0.35 * sfreq)), mode="same"))
+
+
 def scalp_eeg(
     rng: np.random.Generator, dipoles: Sequence[Dipole], n_samples: int, sfreq: float, alpha: float
 ) -> np.ndarray:
-    """Volts (channels, samples): the dipoles, alpha at `alpha` Hz, 1/f and sensor noise."""
+    """Volts (channels, samples): the dipoles, alpha at `alpha` Hz, 1/f, blinks and noise."""
     rhythms = shaped_noise(rng, len(_ALPHA_POSITIONS), n_samples, sfreq, peak(alpha, 0.8))
     sources = list(dipoles) + [
         Dipole(position, (0, -1, 1), 4e-6 * rhythm * fluctuation(rng, n_samples, sfreq, 0.4))
@@ -69,10 +81,11 @@ def scalp_eeg(
     directions = rng.standard_normal((_BACKGROUND_DIPOLES, 3))
     directions[:, 2] = np.abs(directions[:, 2]) - 0.2
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    depths = _HEAD_RADIUS * rng.uniform(0.55, 0.8, (_BACKGROUND_DIPOLES, 1))
+    depths = HEAD_RADIUS * rng.uniform(0.55, 0.8, (_BACKGROUND_DIPOLES, 1))
     gains = _lead_field(HEAD_CENTRE + directions * depths, rng.standard_normal(directions.shape))
     # As many series as channels give the same covariance as one for each dipole.
     left, sizes, _ = np.linalg.svd(gains, full_matrices=False)
     background = (left * sizes) @ shaped_noise(rng, len(CHANNELS), n_samples, sfreq, one_over_f)
     eeg += 10e-6 * background / background.std()
+    eeg += np.outer(_blink_pattern(), _blinks(rng, n_samples, sfreq))
     return np.asarray(eeg + 0.7e-6 * rng.standard_normal(eeg.shape), dtype=np.float32)

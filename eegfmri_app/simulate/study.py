@@ -19,12 +19,18 @@ from eegfmri_app.core import seeds
 from eegfmri_app.core.text import read_json
 from eegfmri_app.derivatives.atomic import write_json, write_text, writing
 from eegfmri_app.derivatives.tsv import to_tsv
+from eegfmri_app.eeg.montage import template_positions
 from eegfmri_app.errors import OutputError
 from eegfmri_app.simulate import brain, paradigms, scalp
+from eegfmri_app.simulate.gradient import simulate_gradient
+from eegfmri_app.simulate.pulse import simulate_pulse
 
 TASK = "ssvep"
 VOLUME_MARKER = "Response/R128"
-_SFREQ = 500.0
+_SFREQ = 1000.0
+_SLICES_PER_SECOND = 16
+_DUMMY_SCANS = 2  # without markers, as on many scanners
+_ECG_POSITION = (0.0, -0.12, -0.15)
 _TRUTH = Path("derivatives", "truth")
 _PREPROCESSED = Path("derivatives", "fmriprep")
 
@@ -39,12 +45,15 @@ class Study:
     voxel_size: int = 5
     frequency: float = 10.0
     coupling: float = 1.0  # at 0 both modalities still follow the task
+    artifacts: bool = True  # gradient and pulse, with an unsynchronised clock
     seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedRun:
-    eeg: np.ndarray  # (channels, samples) in volts
+    eeg: np.ndarray  # (channels, samples) in volts, without scanner artifacts
+    recorded: np.ndarray  # with them, and with the ECG as a last channel
+    beats: np.ndarray
     sfreq: float
     volume_onsets: np.ndarray  # on the EEG's clock, as are the events
     events: pd.DataFrame
@@ -61,7 +70,9 @@ def traits(study: Study, subject: str) -> tuple[brain.Hrf, float]:
 def simulate_run(study: Study, subject: str, name: str) -> SimulatedRun:
     rng = seeds.generator(study.seed, subject, name)
     hrf, alpha = traits(study, subject)
-    onsets = rng.uniform(4, 12) + study.tr * np.arange(study.volumes)
+    clock_ppm = rng.uniform(-100, 100) * study.artifacts
+    period = study.tr * (1 + clock_ppm * 1e-6)
+    onsets = rng.uniform(4, 8) + period * (_DUMMY_SCANS + np.arange(study.volumes))
     scan = (onsets[0], onsets[-1] + study.tr)
     times = np.arange(round((scan[1] + 5) * _SFREQ)) / _SFREQ
     activity = paradigms.steady_state(rng, times, scan, study.frequency, study.coupling)
@@ -73,13 +84,32 @@ def simulate_run(study: Study, subject: str, name: str) -> SimulatedRun:
     motion = brain.head_motion(rng, study.volumes)
     head = brain.anatomy(study.voxel_size)
     bold, confounds = brain.simulate_bold(rng, head, responses, motion, study.tr)
-    return SimulatedRun(eeg, _SFREQ, onsets, activity.events, bold, confounds)
+    positions, duration = template_positions(scalp.CHANNELS), len(times) / _SFREQ
+    pulse = simulate_pulse(positions, _SFREQ, duration, rng, heart_rate=rng.uniform(55, 80))
+    recorded = np.vstack([eeg + pulse.eeg * study.artifacts, pulse.ecg])
+    if study.artifacts:
+        jerks = np.flatnonzero(confounds["framewise_displacement"] > 0.5)
+        recorded += simulate_gradient(
+            np.vstack([positions, _ECG_POSITION]),
+            _SFREQ,
+            duration,
+            onsets[0] - _DUMMY_SCANS * period,
+            study.tr,
+            round(_SLICES_PER_SECOND * study.tr),
+            rng,
+            n_volumes=_DUMMY_SCANS + study.volumes,
+            clock_ppm=clock_ppm,
+            movements=list(onsets[jerks] + study.tr * rng.random(len(jerks))),
+        ).read()
+    return SimulatedRun(
+        eeg, recorded, pulse.beats, _SFREQ, onsets, activity.events, bold, confounds
+    )
 
 
 def _write_eeg(path: mne_bids.BIDSPath, run: SimulatedRun) -> None:
-    info = mne.create_info(list(scalp.CHANNELS), run.sfreq, "eeg")
+    info = mne.create_info([*scalp.CHANNELS, "ECG"], run.sfreq, ["eeg"] * len(run.eeg) + ["ecg"])
     info["line_freq"] = 50
-    raw = mne.io.RawArray(run.eeg, info, verbose="error")
+    raw = mne.io.RawArray(run.recorded, info, verbose="error")
     marks = mne.Annotations(run.volume_onsets, 0, VOLUME_MARKER)
     marks.append(run.events["onset"], run.events["duration"], run.events["trial_type"])
     raw.set_annotations(marks)
@@ -104,8 +134,12 @@ def _write_bold(path: mne_bids.BIDSPath, run: SimulatedRun, study: Study) -> Non
     write_json(
         preprocessed / f"{in_space}_desc-preproc_bold.json", sidecar | {"SkullStripped": True}
     )
-    on_scanner_clock = (run.events["onset"] - run.volume_onsets[0]).round(4)
-    write_text(raw / f"{stem}_events.tsv", to_tsv(run.events.assign(onset=on_scanner_clock)))
+    on_scanner_clock = (
+        (run.events["onset"] - run.volume_onsets[0]) * study.tr / np.diff(run.volume_onsets)[0]
+    )
+    write_text(
+        raw / f"{stem}_events.tsv", to_tsv(run.events.assign(onset=on_scanner_clock.round(4)))
+    )
     write_text(preprocessed / f"{stem}_desc-confounds_timeseries.tsv", to_tsv(run.confounds))
     image = nib.Nifti1Image(run.bold, grid.affine)
     image.header.set_zooms((*grid.voxel_size, study.tr))

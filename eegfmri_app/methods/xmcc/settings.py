@@ -124,6 +124,15 @@ class XmccSettings(MethodSettings):
     def is_steady_state(self) -> bool:
         return set(self.features) != {"power"}
 
+    def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
+        bands = [self.band] if "power" in self.features else []
+        if self.is_steady_state and self.frequency:
+            bands.append((self.frequency - 1, self.frequency + 1))
+        return bands
+
+    def stimulation_frequency(self) -> float | None:
+        return self.frequency
+
     def check(self, eeg: EegSettings) -> None:
         if self.is_steady_state and self.frequency is None:
             raise SettingsError(

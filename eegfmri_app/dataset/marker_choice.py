@@ -1,0 +1,62 @@
+"""Which of a recording's markers is the scanner's."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegfmri_app.core.words import listing, suggestion
+from eegfmri_app.dataset.markers import Candidate, find_trains, own_train
+from eegfmri_app.errors import DataError
+
+
+def _plain(text: str) -> str:
+    return "".join(text.split()).lower()
+
+
+def named_marker(
+    name: str, markers: Mapping[str, np.ndarray], tr: float, sfreq: float, path: Path
+) -> Candidate:
+    """`name` may leave out the marker's type, and its spaces."""
+    matches = [each for each in markers if _plain(name) in (_plain(each), *_plain(each).split("/"))]
+    if not matches:
+        raise DataError(
+            f"it has no marker '{name}', which sync.marker names.", suggestion(name, markers), path
+        )
+    found = next(
+        filter(None, (find_trains(each, markers[each], tr, sfreq) for each in matches)), None
+    )
+    if found is None:
+        raise DataError(
+            f"the marker '{name}' does not repeat with the TR of {tr:g} s.",
+            "Change sync.marker or bold.repetition_time.",
+            path,
+        )
+    return found
+
+
+def best_marker(candidates: Sequence[Candidate], n_volumes: int, path: Path) -> Candidate | None:
+    """By count first, then by name, and volume markers before slice markers."""
+
+    def rank(candidate: Candidate) -> tuple[bool, bool, bool, int]:
+        train = own_train(candidate.trains, n_volumes)
+        surplus = abs(train.n_volumes - n_volumes) if train else n_volumes
+        far_off = surplus > max(0.1 * n_volumes, 10)
+        return far_off, not candidate.has_usual_name, candidate.per_volume > 1, min(surplus, 3)
+
+    if not candidates:
+        return None
+    best, *others = sorted(candidates, key=rank)
+    rivals = [
+        other.name
+        for other in others
+        if rank(other) == rank(best) and abs(other.trains[0].start - best.trains[0].start) > 0.1
+    ]
+    if rivals:
+        raise DataError(
+            f"the markers {listing(repr(name) for name in [best.name, *rivals])} all keep the "
+            "scanner's pace, at different times.",
+            "Name the volume marker in sync.marker.",
+            path,
+        )
+    return best

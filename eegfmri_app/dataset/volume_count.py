@@ -1,0 +1,84 @@
+"""Which of the volumes that the EEG saw are the ones in the BOLD file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfmri_app.dataset import events
+from eegfmri_app.dataset.bold_file import BoldTiming
+from eegfmri_app.dataset.markers import Train
+from eegfmri_app.eeg.scanner.scans import Scan
+
+MOST_DUMMY_SCANS = 10
+
+
+@dataclass(frozen=True)
+class FirstVolume:
+    number: int  # in the train; negative if the train begins too late
+    reason: str
+    is_guess: bool = False
+
+
+def by_events(
+    train: Train, timing: BoldTiming, scanner: np.ndarray, recorded: np.ndarray
+) -> FirstVolume | None:
+    """The volume that clearly puts the scanner's event onsets onto the EEG's."""
+    if min(len(scanner), len(recorded)) < events.MIN_EVENTS:
+        return None
+    surplus = train.n_volumes - timing.n_acquired
+    firsts = np.arange(min(surplus, 0) - 1, max(surplus, 0) + 2)
+    since = scanner * train.period / timing.tr
+    shares = np.array([events.share_matched(t + since, recorded) for t in train.onset(firsts)])
+    runner_up, best = np.sort(shares)[-2:]
+    if best < 0.6 or runner_up >= 0.5 * best:
+        return None
+    first = int(firsts[np.argmax(shares)])
+    return FirstVolume(first, f"events on both clocks put the first volume at number {first + 1}")
+
+
+def by_sidecar(surplus: int, timing: BoldTiming) -> FirstVolume | None:
+    by_user, by_scanner = timing.discarded
+    for leftover in (0, 1):  # an aborted volume may follow
+        for stated in (by_user + by_scanner, by_user):
+            if stated and surplus == stated + leftover:
+                return FirstVolume(stated, f"the sidecar says that {stated} were discarded")
+    return None
+
+
+def by_artifact(
+    train: Train, n_volumes: int, scan: Scan, marked: bool, duration: float
+) -> FirstVolume | None:
+    """The artifact shows volumes that have no marker, and whether the last was completed."""
+    first, last = (round((scan.onsets[at] - train.start) / train.period) for at in (0, -1))
+    aborted = train.n_volumes - 1 > last
+    if len(scan.onsets) == n_volumes:
+        return FirstVolume(first, f"the artifact shows exactly {n_volumes} whole volumes")
+    if aborted and train.n_volumes - 1 == n_volumes:
+        return FirstVolume(0, "the artifact shows that the last marked volume was aborted")
+    if scan.stop > duration - train.period / 10:  # its end is not in the file
+        return None
+    from_end = last + 1 - n_volumes
+    if not marked and 0 < from_end <= MOST_DUMMY_SCANS:
+        return FirstVolume(from_end, f"the first {from_end} were taken for dummy scans", True)
+    if marked and first <= from_end <= 0:
+        return FirstVolume(from_end, "they were counted back from the end of the artifact", True)
+    if marked and 0 < from_end <= 2 and first == 0:
+        reason = f"no artifact precedes the markers, so the first {from_end} were taken for dummies"
+        return FirstVolume(from_end, reason, True)
+    if marked and 0 < from_end <= 2:
+        return FirstVolume(0, "the dummy scans have no markers, so the last were left out", True)
+    return None
+
+
+def by_default(train: Train, surplus: int, duration: float) -> FirstVolume | None:
+    if surplus == 1:
+        return FirstVolume(0, "the last was taken for an aborted volume", True)
+    if surplus == 2:
+        return FirstVolume(2, "the first two were taken for dummy scans", True)
+    starts_late = train.start < train.period
+    ends_early = train.onset(train.n_volumes + 1) > duration
+    if surplus > 0 or starts_late == ends_early:
+        return None
+    if ends_early:
+        return FirstVolume(0, "the EEG ends before the scan; no dummy scans were assumed", True)
+    return FirstVolume(surplus, "the EEG starts after the scan, so they count from the end", True)

@@ -1,0 +1,69 @@
+"""Where the scanner's rhythm meets what the methods look for."""
+
+import numpy as np
+
+from eegfmri_app.core.settings import CommonSettings
+from eegfmri_app.core.words import listing
+from eegfmri_app.dataset.events import MIN_EVENTS, times_by_name
+from eegfmri_app.dataset.inspection import Inspection
+from eegfmri_app.eeg.scanner.quality import volume_locking
+from eegfmri_app.methods.registry import METHODS
+from eegfmri_app.pipeline.config import method_settings
+
+_SAME_MOMENT = 0.02  # seconds within a volume
+
+
+def _slice_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
+    measured = next((scan.slice_frequency for scan in found.scans if scan.slice_frequency), None)
+    frequency = found.timing.slice_frequency or measured
+    if not frequency:
+        return []
+    harmonics = np.arange(frequency, settings.eeg.low_pass, frequency)
+    warnings = []
+    for name in settings.method:
+        bands = method_settings(settings, name).bands(settings.eeg)
+        inside = [f"{f:.1f}" for f in harmonics if any(a - 0.05 <= f <= b + 0.05 for a, b in bands)]
+        # Cleaning alone analyses no band, so it speaks only if no other method does.
+        if inside and (METHODS[name].needs_bold or len(settings.method) == 1):
+            warnings.append(
+                f"The slice frequency is {frequency:.1f} Hz, so gradient residue falls at "
+                f"{listing(inside, most=5)} Hz, inside what {name} analyses. It can follow head "
+                "motion, as BOLD does."
+            )
+    return warnings
+
+
+def _locked_trial_types(found: Inspection) -> list[str]:
+    locked, period = [], found.clock.period
+    for name, onsets in times_by_name(found.events[found.events["is_task"]]).items():
+        sample = onsets[:: max(1, len(onsets) // 200)]
+        apart = (sample[:, None] - sample + period / 2) % period - period / 2
+        together = (np.abs(apart) < _SAME_MOMENT).sum(axis=1).max()
+        if together >= max(MIN_EVENTS, len(sample) / 2):
+            locked.append(name)
+    return locked
+
+
+def _locking_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
+    trials = found.events[found.events["is_task"] & (found.events["duration"] > 0)]
+    onsets, durations = trials["onset"].to_numpy(), trials["duration"].to_numpy()
+    if trials.empty:  # it may go on throughout
+        onsets, durations = np.zeros(1), np.array([found.eeg.signal.duration])
+    frequencies = {method_settings(settings, name).stimulation_frequency() for name in METHODS}
+    warnings = [
+        f"A response at {frequency:g} Hz is locked to the volumes, so gradient removal cannot "
+        f"tell it from the artifact and takes about {locking.loss:.0%} of it away."
+        for frequency in sorted(filter(None, frequencies))
+        if (locking := volume_locking(frequency, onsets, durations, found.scans)).locked
+    ]
+    if not warnings and (names := _locked_trial_types(found)):
+        warnings.append(
+            f"The events {listing(names, most=4)} are locked to the volumes. Gradient removal "
+            "cannot tell the EEG's response to them from the artifact, and takes part of it away."
+        )
+    return warnings
+
+
+def cautions(found: Inspection, settings: CommonSettings) -> list[str]:
+    locking = _locking_warnings(found, settings) if found.scans else []
+    return [*locking, *_slice_warnings(found, settings)]

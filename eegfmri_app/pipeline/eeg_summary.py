@@ -1,0 +1,239 @@
+"""What the report says about one run's EEG: table cells, methods text, warnings and figures."""
+
+from typing import Any
+
+import numpy as np
+
+from eegfmri_app.core.result import Figure
+from eegfmri_app.core.settings import EegSettings
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.dataset.inspection import Inspection
+from eegfmri_app.derivatives.eeg_writer import CleanRecording
+from eegfmri_app.eeg.scanner.quality import SliceResidue, slice_residue
+from eegfmri_app.pipeline.prepare_eeg import MARKED, PreparedEeg
+from eegfmri_app.plots import cleaning as plots
+
+COLUMNS = {
+    "run_name": "The run",
+    "gradient": "Whether the signal showed a gradient artifact, which was then removed",
+    "slice_residue": "dB by which the worst slice harmonic stands above its neighbours, in the "
+    "EEG as written",
+    "pulse": "Whether a pulse artifact was removed",
+    "beats": "Heartbeats, and where they were found",
+    "heart_rate": "Beats a minute",
+    "pulse_delay": "Milliseconds from the R peak to the artifact's peak",
+    "bad_channels": "With the reason for each",
+    "bad_time": "Percent of the recording that is marked bad",
+    "components": "Independent components that were removed",
+}
+_PULSE_METHODS = {
+    "adaptive": "a template (Allen et al., 1998) whose delay, size and shape were fitted to each "
+    "beat over all channels at once",
+    "template": "a sliding mean template (Allen et al., 1998)",
+    "obs": "optimal basis sets (Niazy et al., 2005)",
+}
+_HIGH_RESIDUE_DB = 6
+_MUCH_BAD = 0.2
+_MANY_REPAIRS = 0.05
+_SHOWN_SECONDS = 30
+
+
+class EegSummary:
+    def __init__(self, found: Inspection, prepared: PreparedEeg, settings: EegSettings) -> None:
+        self._found, self._prepared, self._settings = found, prepared, settings
+        self._artifacts, self._names = prepared.artifacts, found.eeg.channels.names
+        self._residue = self._measure_residue()
+
+    def _measure_residue(self) -> SliceResidue:
+        eeg, scans = self._prepared.eeg, self._found.scans
+        if not scans:
+            return SliceResidue(np.empty(0), np.empty(0))
+        scan = max(scans, key=lambda each: len(each.onsets))
+        frequency = scan.slice_frequency or self._found.timing.slice_frequency
+        residue = slice_residue(eeg.data, eeg.sfreq, scan, frequency)
+        kept = residue.frequencies <= eeg.band[1]
+        return SliceResidue(residue.frequencies[kept], residue.decibels[kept])
+
+    def _bad_channels(self) -> list[str]:
+        return [f"{self._names[row]} ({why})" for row, why in sorted(self._prepared.faults.items())]
+
+    def _state(self, removed: bool, setting: str) -> str:
+        return "removed" if removed else "not looked for" if setting == "off" else "none found"
+
+    def row(self) -> dict[str, Any]:
+        artifacts, beats, settings = self._artifacts, self._artifacts.beats, self._settings
+        delay, components = artifacts.pulse.delay, self._prepared.components
+        return {
+            "gradient": self._state(bool(self._found.scans), settings.gradient),
+            "slice_residue": round(float(max(self._residue.decibels, default=np.nan)), 1),
+            "pulse": self._state(bool(artifacts.n_waveforms), settings.pulse),
+            "beats": f"{len(beats.times)} in the {beats.source.upper()}" if beats else None,
+            "heart_rate": round(beats.heart_rate) if beats else np.nan,
+            "pulse_delay": np.nan if delay is None else round(1000 * delay),
+            "bad_channels": ", ".join(self._bad_channels()) or "none",
+            "bad_time": round(100 * float(self._prepared.eeg.bad.mean()), 1),
+            "components": None if components is None else listing(c.kind for c in components),
+        }
+
+    def _artifact_steps(self) -> list[str]:
+        artifacts, settings, steps = self._artifacts, self._settings, []
+        if self._found.scans:
+            steps.append(
+                "The gradient artifact was removed by sliding templates (Allen et al., 2000) over "
+                f"{settings.gradient_window} volumes, aligned to a fraction of a sample, scaled, "
+                "and split at head movements."
+            )
+            if settings.gradient_components:
+                steps.append(
+                    f"{count(settings.gradient_components, 'basis function')} of the residual "
+                    "were removed too (Niazy et al., 2005)."
+                )
+        elif settings.gradient == "auto":
+            steps.append("The EEG showed no gradient artifact, so none was corrected.")
+        if artifacts.n_waveforms and artifacts.beats:
+            steps.append(
+                f"Heartbeats were found in the {artifacts.beats.source.upper()}, and the pulse "
+                f"artifact was removed by {_PULSE_METHODS[settings.pulse_method]}."
+            )
+        elif settings.pulse == "auto":
+            steps.append("It showed no pulse artifact, so none was corrected.")
+        if artifacts.loops:
+            steps.append("Carbon-wire loops were regressed out (van der Meer et al., 2016).")
+        return steps
+
+    def steps(self) -> list[str]:
+        prepared, eeg = self._prepared, self._prepared.eeg
+        lines = listing(f"{line:g}" for line in prepared.notches)
+        steps = [
+            *self._artifact_steps(),
+            f"The EEG was taken from {self._found.eeg.signal.sfreq:g} to {eeg.sfreq:g} Hz, "
+            f"high-passed at {eeg.band[0]:g} Hz (Butterworth, order 4, forwards and backwards)"
+            + (f", notched at {lines} Hz" if len(prepared.notches) else "")
+            + f" and low-passed at {eeg.band[1]:g} Hz (zero-phase FIR in MNE-Python; Gramfort et "
+            "al., 2013).",
+        ]
+        if retyped := self._found.eeg.channels.retyped:
+            named = listing(f"{name} ({kind})" for name, kind in retyped.items())
+            steps.append(f"These channels were typed by their names: {named}.")
+        if prepared.components is not None:
+            steps.append(
+                "Independent components (Picard; Ablin et al., 2018) were screened for the eyes "
+                f"and the pulse. Removed: {listing(c.kind for c in prepared.components)}."
+            )
+        if prepared.interpolated:
+            rebuilt = listing(self._names[row] for row in prepared.interpolated)
+            steps.append(f"Spherical splines replaced {rebuilt}.")
+        if self._settings.find_bad_segments:
+            steps.append("Seconds that were far too loud or silent were marked bad.")
+        return [*steps, f"The reference was {prepared.reference}."]
+
+    def warnings(self) -> list[str]:
+        prepared, beats, warnings = self._prepared, self._artifacts.beats, []
+        scalp = self._found.eeg.channels.of_type("eeg")
+        if lost := [row for row in prepared.faults if row in scalp]:
+            fate = "interpolated" if len(prepared.interpolated) == len(lost) else "left out"
+            if fate == "left out" or set(prepared.faults.values()) != {MARKED}:
+                warnings.append(f"bad channels were {fate}: {listing(self._bad_channels())}.")
+        if prepared.eeg.bad.mean() > _MUCH_BAD:
+            warnings.append(f"{prepared.eeg.bad.mean():.0%} of it is marked bad.")
+        if max(self._residue.decibels, default=0) > _HIGH_RESIDUE_DB:
+            worst = np.argmax(self._residue.decibels)
+            warnings.append(
+                f"gradient residue stands {self._residue.decibels[worst]:.0f} dB above the EEG at "
+                f"{self._residue.frequencies[worst]:.1f} Hz. Try eeg.gradient_components: 3."
+            )
+        if beats and self._artifacts.n_waveforms and beats.repaired.mean() > _MANY_REPAIRS:
+            warnings.append(
+                f"{beats.repaired.mean():.0%} of the heartbeats were inferred from the rhythm, so "
+                "the pulse correction may be poor."
+            )
+        if self._found.scans and not self._artifacts.n_waveforms and self._settings.pulse == "auto":
+            warnings.append(
+                "it has a gradient artifact but no pulse artifact was found, which is rare in a "
+                "scanner. Look at the traces; check the ECG, or set eeg.pulse: on."
+            )
+        return [f"{self._found.eeg.signal.path.name}: {text}" for text in warnings]
+
+    def recording(self) -> CleanRecording:
+        prepared, channels = self._prepared, self._found.eeg.channels
+        notes = [
+            prepared.faults.get(row, "") + "; interpolated" * (row in prepared.interpolated)
+            for row in range(len(self._names))
+        ]
+        filters = {
+            "Butterworth": {"HighPass": prepared.eeg.band[0]},
+            "FIR": {"LowPass": prepared.eeg.band[1], "Notch": list(prepared.notches)},
+        }
+        sidecar = {
+            "EEGReference": prepared.reference,
+            "PowerLineFrequency": self._found.eeg.line_frequency or "n/a",
+            "SoftwareFilters": filters,
+            "GradientArtifactRemoved": bool(self._found.scans),
+            "PulseArtifactRemoved": bool(self._artifacts.n_waveforms),
+            "RemovedComponents": [each.kind for each in prepared.components or []],
+            "SourceStartTime": self._found.origin,
+        }
+        beats = self._artifacts.beats.times if self._artifacts.beats else np.empty(0)
+        return CleanRecording(prepared.data, self._names, channels.types, notes, beats, sidecar)
+
+    def _stages(self) -> list[plots.Stage]:
+        """The same half minute from the middle of the scan, before and after."""
+        found, prepared = self._found, self._prepared
+        signal, rows = found.eeg.signal, prepared.good
+        middle = float(np.median(found.volume_onsets[found.covered]))
+        start = max(min(middle, signal.duration - _SHOWN_SECONDS), 0) // 1
+        span = np.array([start, min(start + _SHOWN_SECONDS, signal.duration - 1 / signal.sfreq)])
+        raw = signal.only(rows).read(*np.rint(span * signal.sfreq).astype(int))
+        cut = slice(*np.rint(span * prepared.eeg.sfreq).astype(int))
+        stages = [plots.Stage("as recorded", raw, signal.sfreq, start)]
+        if found.scans:
+            without = self._artifacts.gradient.data[rows, cut]
+            stages.append(plots.Stage("without gradient", without, prepared.eeg.sfreq, start))
+        return [
+            *stages,
+            plots.Stage("as written", prepared.data[rows, cut], prepared.eeg.sfreq, start),
+        ]
+
+    def figures(self, item: str, run: str) -> list[Figure]:
+        prepared, beats, sfreq = self._prepared, self._artifacts.beats, self._prepared.eeg.sfreq
+        names = [self._names[row] for row in prepared.good]
+        figures = [
+            Figure(
+                f"{item}Eeg",
+                "quality",
+                f"EEG of {run}, before and after",
+                "Left: the median channel's spectrum over half a minute in the middle of the scan. "
+                "Right: the channel that was largest before cleaning; note the scales.",
+                plots.before_and_after(self._stages(), names, prepared.eeg.band),
+            )
+        ]
+        if beats or len(self._residue.frequencies):
+            ecg = self._found.eeg.channels.of_type("ecg")
+            from_ecg = beats is not None and beats.source == "ecg"
+            trace = (
+                prepared.data[ecg[0]]
+                if from_ecg
+                else self._artifacts.gradient.data[prepared.good[0]]
+            )
+            figures.append(
+                Figure(
+                    f"{item}Heart",
+                    "quality",
+                    f"Heartbeats and gradient residue of {run}",
+                    "Beats inferred from the rhythm are orange. A residue of 0 dB is none; it is "
+                    "measured on the EEG as written.",
+                    plots.heart_and_residue(trace, sfreq, beats, self._residue),
+                )
+            )
+        if prepared.components:
+            positions = self._found.eeg.positions[prepared.good]
+            figures.append(
+                Figure(
+                    f"{item}Components",
+                    "quality",
+                    f"Components removed from {run}",
+                    "Each one's scalp pattern, and its first minute.",
+                    plots.components(prepared.components, sfreq, positions, names),
+                )
+            )
+        return figures
