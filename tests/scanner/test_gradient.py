@@ -162,3 +162,17 @@ def test_bad_options_are_refused():
         remove_gradient(source, [], RATE, window=1)
     with pytest.raises(DataError, match="shape"):
         remove_gradient(source, [], RATE, pulse=np.zeros((1, 250)))
+
+
+@pytest.mark.parametrize("clock_ppm", [20, 130])
+def test_a_readout_that_was_aliased_in_recording_is_timed_and_removed(clock_ppm):
+    since = (np.arange(70_000) / 1000 - 3.3) / (1 + clock_ppm * 1e-6)
+    in_slice = since % (2 / 30)
+    readout = np.sin(15 * np.pi * in_slice) ** 2 * np.sin(2 * np.pi * 730 * in_slice)
+    select = 0.3 * np.sin(30 * np.pi * in_slice) + 0.3 * np.sin(90 * np.pi * in_slice)
+    mixing = 1e-3 * np.random.default_rng(0).standard_normal((10, 2))
+    result, truth, (scan,) = clean(mixing @ ([readout, select] * (abs(since - 32) < 32)), 1000)
+    np.testing.assert_allclose(
+        scan.onsets, 3.3 + 2 * (1 + clock_ppm * 1e-6) * np.r_[:32], atol=1e-3
+    )
+    assert_clean(result.data, truth, scan)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from eegfmri_app.eeg.downsample import ArraySource, Source, interpolate, read_padded
 from eegfmri_app.eeg.scanner.repetition import shortest_period
@@ -71,7 +71,7 @@ def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> 
     """Where the cycle stops explaining the signal, and whether the file shows it missing."""
     sfreq = thinned.sfreq
     inward = times[::-side] if side > 0 else times
-    anchors = inward[1:5] if len(times) > 2 else inward[1:]
+    anchors = inward[1:17]
     centre = inward[0] + period / 2
     first, last = np.sort([centre - side * period / 2, centre + side * 2.5 * period])
     first, last = max(round(first * sfreq), 0), min(round(last * sfreq), thinned.n_samples)
@@ -79,17 +79,22 @@ def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> 
     band = (0.35 * sfreq, 0.5 * sfreq)
     cycle = np.arange(int(period * sfreq) + 2) / sfreq
     cycles = [interpolate(thinned, anchor + cycle, *band) for anchor in anchors]
-    typical = np.diff(np.median(cycles, axis=0), axis=1)
+    typical = _smooth_slopes(stats.trim_mean(cycles, 0.2, axis=0), sfreq)
     scale = np.maximum(np.linalg.norm(typical, axis=1, keepdims=True), 1e-30)
     phases = (grid[:-1] - anchors[0]) % period
     predicted = _periodic(typical / scale, sfreq, phases)
-    observed = np.diff(interpolate(thinned, grid, *band), axis=1) / scale
+    observed = _smooth_slopes(interpolate(thinned, grid, *band), sfreq) / scale
     # Positive where the artifact is there, negative where it should be and is not.
     evidence = np.median(observed**2 - (observed - predicted) ** 2, axis=0)[::side]
     running = np.concatenate([[0], np.cumsum(evidence)])
     edge = int(np.argmax(running))
     missing = np.median(predicted**2, axis=0)[::side][edge:].sum()
     return float(grid[::side][edge]), bool(missing > _NEGLIGIBLE)
+
+
+def _smooth_slopes(data: np.ndarray, sfreq: float) -> np.ndarray:
+    """Slopes hold little EEG, and smoothing keeps out aliases, which no other volume predicts."""
+    return ndimage.gaussian_filter1d(np.diff(data, axis=1), 0.0015 * sfreq, axis=1)
 
 
 def _rhythm_break(

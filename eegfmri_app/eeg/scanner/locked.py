@@ -67,7 +67,12 @@ def whiten(
 def whitening_taps(noise: np.ndarray, pooled: bool = False) -> np.ndarray:
     """Zero-phase filters that flatten each row's spectrum from 1 to 25 Hz, or one for all rows."""
     length = int(WORKING_RATE)
-    frequencies, power = signal.welch(noise, WORKING_RATE, nperseg=length, detrend=False)
+    segments = noise[:, : noise.shape[1] // length * length].reshape(len(noise), -1, length)
+    spectra = fft.rfft(segments * np.hanning(length).astype(np.float32))
+    frequencies, power = (
+        fft.rfftfreq(length, 1 / WORKING_RATE),
+        np.mean(np.abs(spectra) ** 2, axis=1),
+    )
     if pooled:
         power = power.mean(axis=0, keepdims=True)
     power = np.maximum(power, 1e-3 * power.mean(axis=1, keepdims=True)) + 1e-20

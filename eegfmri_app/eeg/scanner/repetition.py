@@ -13,6 +13,7 @@ PRESENT_ABOVE = 3.0
 _LOWEST_ARTIFACT = 12.0  # Hz; below it a steady pulse artifact could pass for a scanner
 _LOWEST_EEG = 2.0  # Hz; below it electrode drift would hide the artifact
 _UPSAMPLING = 8
+_ALIKE = 0.7  # correlation of a window that is half filled with artifact
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Windows:
             self.usable &= np.abs(self.frequencies - nearest) > max(2, 3 / period)
         self.usable &= self.frequencies < 0.4 * recording.sfreq
         self.artifact = self.usable & (self.frequencies > _LOWEST_ARTIFACT)
+        # Timing is read mostly from below 100 Hz, where aliases of the readout seldom dominate.
+        self._weights = self.artifact / (1 + (self.frequencies / 100) ** 2)
         self._reach = min(0.003 * period, 0.006) + 1 / recording.sfreq
 
     def spectrum(self, start: float) -> np.ndarray:
@@ -53,7 +56,7 @@ class Windows:
 
     def match(self, reference: np.ndarray, spectrum: np.ndarray) -> tuple[float, float]:
         """The lag of ``spectrum`` behind ``reference`` in seconds, and their correlation."""
-        pair = np.array([reference, spectrum]) * self.artifact
+        pair = np.array([reference, spectrum]) * self._weights
         pair /= np.maximum(np.linalg.norm(pair, axis=2, keepdims=True), 1e-300)
         products = pair[1] * pair[0].conj()
         cross = products.sum(axis=0)
@@ -95,15 +98,31 @@ def measure_repetition(recording: ArraySource, period: float) -> Repetition:
 def follow_volumes(recording: ArraySource, seed: float, period: float) -> np.ndarray:
     """Times, a volume apart, at which the window at ``seed`` recurs without a break."""
     windows = Windows(recording, period, ("tukey", 0.25))
-    reference = windows.spectrum(seed)
-    latest = recording.n_samples / recording.sfreq - 0.99 * period
+    times = _follow(windows, windows.spectrum(seed), seed, period, _ALIKE)
+    if len(times) < 6:
+        return times
+    # Part of one window may be aliased, and differ from volume to volume. Not so in a mean of many.
+    index = np.arange(len(times))
+    period, first = np.polyfit(index, times, 1)
+    near = first + period * index[np.argsort(np.abs(times - seed))[:24]]
+    spectra = [windows.spectrum(time) for time in near]
+    reference = np.mean(spectra, axis=0)
+    usual = np.median([windows.match(reference, spectrum)[1] for spectrum in spectra])
+    seed = near[0] + windows.match(reference, spectra[0])[0]
+    return _follow(windows, reference, seed, period, _ALIKE * float(usual))
+
+
+def _follow(
+    windows: Windows, reference: np.ndarray, seed: float, period: float, alike: float
+) -> np.ndarray:
+    latest = windows.recording.n_samples / windows.recording.sfreq - 0.99 * period
     times = [seed]
     for step in (-period, period):
         time, doubtful = seed, list[float]()
         while -0.01 * period <= (time := time + step) <= latest and len(doubtful) < 3:
             spectrum = windows.spectrum(time)
             lag, correlation = windows.match(reference, spectrum)
-            if correlation > 0.7:
+            if correlation > alike:
                 time += lag
                 times += [*doubtful, time]
                 doubtful = []
