@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import h5py
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pybv
+from scipy.io import savemat
 from scipy.signal import lfilter
 
 from eegfmri_app.cli import run as run_command
@@ -56,6 +58,46 @@ def write_brainvision(path, data, sfreq, channels, markers=()):
     with path.with_suffix(".vmrk").open("a", encoding="utf-8") as file:
         file.writelines(lines)
     return path
+
+
+def write_eeglab(path, data, markers, sfreq=100, channels=CHANNELS, hdf5=False):
+    content = {
+        "nbchan": float(len(data)),
+        "pnts": float(data.shape[1]),
+        "trials": 1.0,
+        "srate": float(sfreq),
+        "xmin": 0.0,
+        "data": 1e6 * data,
+    }
+    labels, latencies = list(channels), [1 + sfreq * time for time, _ in markers]
+    if not hdf5:
+        content["chanlocs"] = np.rec.fromarrays([np.array(labels, dtype=object)], names="labels")
+        kinds = np.array(["R128"] * len(markers), dtype=object)
+        content["event"] = np.rec.fromarrays([kinds, latencies], names="type,latency")
+        return savemat(path, content, appendmat=False)
+    with h5py.File(path, "w", userblock_size=512) as file:
+
+        def put(group, name, value):
+            text = isinstance(value, str)
+            array = np.array([[ord(c)] for c in value], "u2") if text else np.atleast_2d(value).T
+            item = group.create_dataset(name, data=array)
+            item.attrs["MATLAB_class"] = np.bytes_("char" if text else "double")
+            return item.ref
+
+        for name, value in content.items():
+            put(file, name, value)
+        refs = file.create_group("#refs#")
+        for struct, fields in {
+            "chanlocs": {"labels": labels},
+            "event": {"type": ["R128"] * len(markers), "latency": latencies},
+        }.items():
+            group = file.create_group(struct)
+            group.attrs["MATLAB_class"] = np.bytes_("struct")
+            for name, values in fields.items():
+                links = [[put(refs, f"{name}{n}", value)] for n, value in enumerate(values)]
+                group.create_dataset(name, data=links, dtype=h5py.ref_dtype)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 def write_nifti(path, data, tr=None, affine=AFFINE):

@@ -58,7 +58,7 @@ class RawEeg:
                 self.rows, self.first + start, self.first + stop, verbose="error"
             )
         except (OSError, ValueError, RuntimeError, AssertionError) as error:
-            raise _damaged(self.path, error) from error
+            raise damaged(self.path, error) from error
         return np.asarray(data, dtype=np.float32)
 
     def only(self, rows: np.ndarray) -> "RawEeg":
@@ -76,7 +76,7 @@ class EegRecording:
     warnings: list[str]
 
 
-def _damaged(path: Path, cause: object) -> DataError:
+def damaged(path: Path, cause: object) -> DataError:
     first_line = (str(cause).strip().splitlines() or [type(cause).__name__])[0].rstrip(".")
     return DataError(
         f"this recording is truncated or damaged ({first_line}).", "Copy or export it again.", path
@@ -107,10 +107,10 @@ def _open(path: Path) -> mne.io.BaseRaw:
         except AppError:
             raise
         except Exception as error:  # the readers raise anything at a malformed file
-            raise _damaged(path, error) from error
+            raise damaged(path, error) from error
     for warning in caught:
         if any(sign in str(warning.message) for sign in _SIGNS_OF_TRUNCATION):
-            raise _damaged(path, warning.message)
+            raise damaged(path, warning.message)
     return raw
 
 

@@ -13,7 +13,7 @@ from eegfmri_app.core.words import count
 from eegfmri_app.dataset.bold_file import BoldTiming, read_timing
 from eegfmri_app.dataset.clock import Clock, Evidence, join_clocks
 from eegfmri_app.dataset.confounds_file import Confounds, no_confounds, read_confounds
-from eegfmri_app.dataset.eeg_file import EegRecording, RawEeg, open_eeg
+from eegfmri_app.dataset.eeg_file import EegRecording, RawEeg, damaged, open_eeg
 from eegfmri_app.dataset.event_sources import EventSources
 from eegfmri_app.dataset.index import fits
 from eegfmri_app.dataset.marker_choice import best_marker, named_marker
@@ -115,6 +115,10 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
         marker = best_marker(candidates, timing.n_acquired, signal.path)
     sources.leave_out({each.name for each in [*candidates, marker] if each})
     marks = _marks(marker)
+    if marks is not None and marks.max() > signal.duration + timing.tr:
+        raise damaged(
+            signal.path, f"it ends at {signal.duration:.0f} s, its markers at {marks.max():.0f} s"
+        )
     scans = _find_scans(eeg, timing.tr, marks) if settings.eeg.gradient == "auto" else []
     evidence = Evidence(
         path=signal.path,

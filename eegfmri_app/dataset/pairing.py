@@ -76,8 +76,15 @@ def _by_hand(
     return scans
 
 
+def _share_a_run(acquisitions: Sequence[Entities]) -> bool:
+    return len({each.get("run") for each in acquisitions}) < len(acquisitions)
+
+
 def _by_name(
-    recording: BidsFile, recordings: Sequence[BidsFile], acquisitions: Sequence[Entities]
+    recording: BidsFile,
+    recordings: Sequence[BidsFile],
+    acquisitions: Sequence[Entities],
+    selected: Sequence[Entities],
 ) -> list[Entities]:
     own = recording.entities
     same_task = [each for each in acquisitions if agree(each, own, _TASK)]
@@ -88,7 +95,9 @@ def _by_name(
         elif len(same_task) == 1 and "run" not in same_task[0]:
             found = same_task
     found = [each for each in found if agree(each, own, ["acquisition"])] or found
-    if len({each.get("run") for each in found}) < len(found):
+    if _share_a_run(found):
+        found = [each for each in found if each in selected]
+    if _share_a_run(found):
         raise DataError(
             f"it fits the BOLD runs {listing(map(label, found))} equally.",
             "Choose with --bids-filter-file, or pair them in pairing.pairs.",
@@ -100,6 +109,7 @@ def _by_name(
 def _claims(
     recordings: Sequence[BidsFile],
     acquisitions: Sequence[Entities],
+    selected: Sequence[Entities],
     settings: PairingSettings,
     selection: Selection,
     problems: list[AppError],
@@ -120,7 +130,7 @@ def _claims(
     free = [each for each in acquisitions if not any(each in scans for _, scans in claims)]
     for file, mapped in rest:
         try:
-            claims.append((file, _by_name(mapped, [each for _, each in rest], free)))
+            claims.append((file, _by_name(mapped, [each for _, each in rest], free, selected)))
         except DataError as error:
             problems.append(error)
     return claims
@@ -143,7 +153,9 @@ def find_pairs(
     selected = [each for each in acquisitions if preprocessed.is_selected(each)]
     recordings = find_recordings(index, selection, settings.eeg)
     pairing = Pairing()
-    claims = _claims(recordings, acquisitions, settings.pairing, selection, pairing.problems)
+    claims = _claims(
+        recordings, acquisitions, selected, settings.pairing, selection, pairing.problems
+    )
     not_preprocessed = []
     for acquisition in selected:
         holders = [(file, scans) for file, scans in claims if acquisition in scans]

@@ -55,7 +55,7 @@ def by_artifact(
         return FirstVolume(first, f"the artifact shows exactly {n_volumes} whole volumes")
     if aborted and train.n_volumes - 1 == n_volumes:
         return FirstVolume(0, "the artifact shows that the last marked volume was aborted")
-    if scan.stop > duration - train.period / 10:  # its end is not in the file
+    if scan.stop > duration - 0.01:  # its end is not in the file
         return None
     from_end = last + 1 - n_volumes
     if not marked and 0 < from_end <= MOST_DUMMY_SCANS:

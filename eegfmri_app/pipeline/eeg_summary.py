@@ -10,7 +10,7 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.derivatives.eeg_writer import CleanRecording
 from eegfmri_app.eeg.scanner.quality import SliceResidue, slice_residue
-from eegfmri_app.pipeline.prepare_eeg import MARKED, PreparedEeg
+from eegfmri_app.pipeline.prepare_eeg import HALF_AMPLITUDE, MARKED, PreparedEeg
 from eegfmri_app.plots import cleaning as plots
 
 COLUMNS = {
@@ -33,6 +33,7 @@ _PULSE_METHODS = {
     "obs": "optimal basis sets (Niazy et al., 2005)",
 }
 _HIGH_RESIDUE_DB = 6
+_NOTCH_REACH_HZ = 3
 _MUCH_BAD = 0.2
 _MANY_REPAIRS = 0.05
 _SHOWN_SECONDS = 30
@@ -51,7 +52,9 @@ class EegSummary:
         scan = max(scans, key=lambda each: len(each.onsets))
         frequency = scan.slice_frequency or self._found.timing.slice_frequency
         residue = slice_residue(eeg.data, eeg.sfreq, scan, frequency)
-        kept = residue.frequencies <= eeg.band[1]
+        # Beside a notch, the neighbours that a harmonic is held against are missing.
+        apart = np.abs(residue.frequencies[:, None] - self._prepared.notches)
+        kept = (residue.frequencies <= eeg.band[1]) & (apart > _NOTCH_REACH_HZ).all(axis=1)
         return SliceResidue(residue.frequencies[kept], residue.decibels[kept])
 
     def _bad_channels(self) -> list[str]:
@@ -107,7 +110,8 @@ class EegSummary:
         steps = [
             *self._artifact_steps(),
             f"The EEG was taken from {self._found.eeg.signal.sfreq:g} to {eeg.sfreq:g} Hz, "
-            f"high-passed at {eeg.band[0]:g} Hz (Butterworth, order 4, forwards and backwards)"
+            f"high-passed at {eeg.band[0]:g} Hz (Butterworth, order 4, forwards and backwards, "
+            f"-6 dB at {eeg.band[0] * HALF_AMPLITUDE:g} Hz)"
             + (f", notched at {lines} Hz" if len(prepared.notches) else "")
             + f" and low-passed at {eeg.band[1]:g} Hz (zero-phase FIR in MNE-Python; Gramfort et "
             "al., 2013).",
@@ -161,7 +165,7 @@ class EegSummary:
             for row in range(len(self._names))
         ]
         filters = {
-            "Butterworth": {"HighPass": prepared.eeg.band[0]},
+            "Butterworth": {"HighPassHalfAmplitude": prepared.eeg.band[0] * HALF_AMPLITUDE},
             "FIR": {"LowPass": prepared.eeg.band[1], "Notch": list(prepared.notches)},
         }
         sidecar = {

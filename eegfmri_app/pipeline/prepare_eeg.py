@@ -15,6 +15,9 @@ from eegfmri_app.errors import DataError, about_file
 from eegfmri_app.pipeline.rereference import reference_weights
 
 MARKED = "marked bad"
+# Where the high-pass halves a signal, relative to the band's edge. At the edge itself, the default
+# would take a sixth off a P3.
+HALF_AMPLITUDE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ def remove_scanner_artifacts(found: Inspection, settings: EegSettings) -> tuple[
             eeg=sound("eeg", "eog"),
             ecg=next(iter(sound("ecg")), None),
             loops=sound("loop"),
-            highpass=settings.high_pass,
+            highpass=settings.high_pass * HALF_AMPLITUDE,
             window=settings.gradient_window,
             residual_components=settings.gradient_components,
             pulse=settings.pulse,
