@@ -39,26 +39,33 @@ def require_file(path: Path) -> None:
     raise MissingInputError("there is no such file.", "Check the path.", path)
 
 
-def decode(content: bytes) -> str:
-    """Text by its byte-order mark, else UTF-16 by its zeros, UTF-8, or Windows-1252."""
+def _decode(content: bytes) -> tuple[str, str]:
+    """The text, and those of its characters that had to be taken for Windows-1252."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content.count(0) > len(content) // 4:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    text = content.decode(encoding, "surrogateescape" if "8" in encoding else "replace")
+    stray = {
+        ord(char): bytes([ord(char) - 0xDC00]).decode("cp1252", "replace")
+        for char in set(re.findall("[\udc80-\udcff]", text))
+    }
+    text = re.sub(r"\r+\n?", "\n", text.translate(stray))
+    return re.sub("[\ufeff\0\x1a]", "", text), "".join(sorted(stray.values()))
 
 
-def read_text(path: Path) -> str:
+def _read(path: Path) -> tuple[str, str]:
     require_file(path)
     try:
-        return decode(path.read_bytes())
+        return _decode(path.read_bytes())
     except OSError as error:
         raise MissingInputError(
             f"it cannot be read ({error.strerror}).", "Check its permissions.", path
         ) from error
+
+
+def read_text(path: Path) -> str:
+    """By its byte-order mark, else UTF-16 by its zeros, else UTF-8 with Windows-1252 strays."""
+    return _read(path)[0]
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -78,6 +85,7 @@ class TextTable:
     path: Path
     columns: dict[str, list[str]]
     lines: list[int]
+    warnings: list[str]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -110,10 +118,10 @@ class TextTable:
 
     def _refuse_ambiguous_commas(self, column: str, cells: list[str]) -> None:
         commas = [cell for cell in cells if "," in cell]
-        if not commas or not all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
-            return
+        grouped = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
         # Thousands separators would leave the small numbers, and only those, without a comma.
-        if any(re.fullmatch(r"-?[1-9]\d{0,2}(\.\d*)?", cell) for cell in cells):
+        small = any(re.fullmatch(r"-?[1-9]\d{0,2}", cell) for cell in cells)
+        if commas and ((grouped and small) or any("." in cell for cell in cells)):
             line = self.lines[cells.index(commas[0])]
             raise DataError(
                 f"line {line} has '{commas[0]}' under '{column}', where the comma may mark "
@@ -165,9 +173,15 @@ def _from_header(text: str, key: str | None) -> list[tuple[int, list[str]]]:
 
 def read_table(path: Path, key: str | None = None) -> TextTable:
     """Read a table whose header has the column `key`, skipping any title above the header."""
-    text = read_text(path)
+    text, guessed = _read(path)
     if not text.strip():
-        return TextTable(path, {}, [])
+        return TextTable(path, {}, [], [f"{path.name} is empty."])
+    warnings = []
+    if guessed.strip("µ°"):
+        warnings.append(
+            f"{path.name} is not UTF-8 and was read as Windows-1252 ({guessed[:10]}). If its "
+            "names look wrong, save it as UTF-8."
+        )
     try:
         rows = _from_header(text, key)
     except csv.Error as error:
@@ -199,4 +213,4 @@ def read_table(path: Path, key: str | None = None) -> TextTable:
         for index, name in enumerate(names)
         if name
     }
-    return TextTable(path, columns, [line for line, _ in body])
+    return TextTable(path, columns, [line for line, _ in body], warnings)

@@ -23,6 +23,8 @@ _BY_NAME: dict[ChannelType, str] = {
 }
 _BY_TYPE: dict[str, ChannelType] = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "emg": "emg"}
 _BY_TYPE |= {"eog": "eog", "heog": "eog", "veog": "eog", "trig": "stim", "stim": "stim"}
+_KNOWN_TYPES = {*_BY_TYPE, "", "misc", "other", "ref", "audio", "eyegaze", "gsr", "ppg", "pupil"}
+_KNOWN_TYPES |= {"resp", "sysclock", "temp", "adc", "dac"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,12 @@ def describe_channels(
     warnings = []
     if table_path:
         table = read_table(table_path, "name")
+        warnings += table.warnings
+        if unknown := sorted({kind.lower() for kind in table.text("type")} - _KNOWN_TYPES):
+            warnings.append(
+                f"{table_path.name}: channels of the unknown type {listing(map(repr, unknown))} "
+                "are not used. If they are EEG, write EEG."
+            )
         unmatched = []
         rows = zip(table.text("name"), table.text("type"), table.text("status"), strict=True)
         for name, kind, status in rows:

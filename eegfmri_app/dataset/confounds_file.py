@@ -31,9 +31,9 @@ def _column(table: TextTable, name: str) -> np.ndarray:
         )
     values = table.numbers(name)
     gaps = np.flatnonzero(np.isnan(values[1:])) + 1  # differences have no first value
-    if len(gaps) > 0.2 * len(values):
+    if len(gaps):
         raise DataError(
-            f"'{name}' has no value on line {table.lines[gaps[0]]} and {len(gaps) - 1} more.",
+            f"'{name}' has no value on line {listing((table.lines[row] for row in gaps), 3)}.",
             "Fill the column, or leave it out of bold.confounds and bold.confound_columns.",
             table.path,
         )
@@ -77,7 +77,7 @@ def read_confounds(files: BoldFiles, n_volumes: int, settings: BoldSettings) -> 
             "Give a header and one row a volume.",
             table.path,
         )
-    warnings = []
+    warnings = list(table.warnings)
     strategies: list[str] = [] if isinstance(settings.confounds, str) else list(settings.confounds)
     if settings.confounds == "auto":
         strategies = confounds.available_defaults(table.columns)

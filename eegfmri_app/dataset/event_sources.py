@@ -16,7 +16,9 @@ _REMEDY = "Say which clock the events are on with sync.events_clock: eeg or scan
 class EventSources:
     def __init__(self, pair: Pair, in_file: pd.DataFrame, events_clock: str) -> None:
         self._pair, self._in_file = pair, in_file
-        eeg, scanner = events.read_events(pair.eeg.events), events.read_events(pair.bold.events)
+        eeg, self.warnings = events.read_events(pair.eeg.events)
+        scanner, warnings = events.read_events(pair.bold.events)
+        self.warnings += warnings
         if events_clock == "eeg":
             eeg, scanner = (scanner if eeg.empty else eeg), events.no_events()
         elif events_clock == "scanner":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.text import read_table
+from eegfmri_app.core.words import listing
 from eegfmri_app.errors import DataError
 
 UNNAMED = "event"
@@ -37,10 +38,10 @@ def _name(kind: str, value: str) -> str:
     return kind or value or UNNAMED
 
 
-def read_events(path: Path | None) -> pd.DataFrame:
-    """onset, duration and trial_type, on whatever clock the file uses."""
+def read_events(path: Path | None) -> tuple[pd.DataFrame, list[str]]:
+    """onset, duration and trial_type, on whatever clock the file uses; and warnings."""
     if path is None:
-        return no_events()
+        return no_events(), []
     table = read_table(path, "onset")
     onsets, durations = table.numbers("onset"), np.nan_to_num(table.numbers("duration"))
     if (durations < 0).any():
@@ -50,7 +51,15 @@ def read_events(path: Path | None) -> pd.DataFrame:
     events = pd.DataFrame(
         {"onset": onsets, "duration": durations, "trial_type": pd.Series(names, dtype=str)}
     )
-    return events[np.isfinite(onsets)].sort_values("onset", kind="stable", ignore_index=True)
+    warnings = list(table.warnings)
+    if undated := [
+        line for line, onset in zip(table.lines, onsets, strict=True) if np.isnan(onset)
+    ]:
+        warnings.append(
+            f"{path.name}: rows with no onset were left out, on line {listing(undated, 5)}."
+        )
+    dated = events[np.isfinite(onsets)]
+    return dated.sort_values("onset", kind="stable", ignore_index=True), warnings
 
 
 def times_by_name(events: pd.DataFrame) -> dict[str, np.ndarray]:

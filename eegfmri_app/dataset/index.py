@@ -65,9 +65,10 @@ class BidsFile:
         return self.entities.get(key)
 
 
-def _names(folder: Path) -> list[str]:
+def _names(folder: Path, hidden: tuple[str, ...] = (".",)) -> list[str]:
     try:
-        return sorted(name for name in os.listdir(folder) if not name.startswith("."))  # noqa: PTH208
+        names = os.listdir(folder)  # noqa: PTH208 (a Path for each of 1000 participants is slow)
+        return sorted(name for name in names if not name.startswith(hidden))
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:
@@ -91,8 +92,10 @@ class Index:
 
     def _listing(self, folder: Path) -> list[BidsFile]:
         if folder not in self._listings:
+            # Nothing at the top that is named after a participant can be inherited.
+            names = _names(folder, (".", "sub-") if folder == self.root else (".",))
             self._listings[folder] = [
-                BidsFile(folder / name, parse_name(name)) for name in _names(folder) if "." in name
+                BidsFile(folder / name, parse_name(name)) for name in names if "." in name
             ]
         return self._listings[folder]
 

@@ -152,7 +152,7 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
         origin = eeg.signal.first / signal.sfreq
         events = events[events["onset"].between(clock.start - timing.tr, onsets[-1] + timing.tr)]
         scans = scans and _find_scans(eeg, timing.tr, None if marks is None else marks - origin)
-    warnings = [*clock.warnings, *eeg.warnings, *confounds.warnings]
+    warnings = [*clock.warnings, *eeg.warnings, *sources.warnings, *confounds.warnings]
     if not covered.all():
         warnings.append(
             f"{signal.path.name} does not cover {count(int((~covered).sum()), 'volume')}, which "
