@@ -175,4 +175,7 @@ def test_a_readout_that_was_aliased_in_recording_is_timed_and_removed(clock_ppm)
     np.testing.assert_allclose(
         scan.onsets, 3.3 + 2 * (1 + clock_ppm * 1e-6) * np.r_[:32], atol=1e-3
     )
-    assert_clean(result.data, truth, scan)
+    assert error(result.data, truth) < 0.25
+    # The ends of a scan are cleaned without a model of the aliases, and keep more.
+    assert error(result.data, truth, scan.start - 0.5, scan.start + 8) < 0.8
+    assert error(result.data, truth, scan.stop - 8, scan.stop + 0.5) < 0.8

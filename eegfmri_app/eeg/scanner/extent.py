@@ -11,6 +11,7 @@ from eegfmri_app.eeg.scanner.repetition import shortest_period
 
 Landmark = Literal["markers", "scan start", "pause", "scan end", "file start"]
 _NEGLIGIBLE = 0.004  # share of a volume's energy; less than one slice of a hundred
+_MARGIN = 32  # samples by which a cycle is extended, so that filtering spares its ends
 _BLUR = 0.004  # seconds by which the thinned recording misplaces an edge
 
 
@@ -31,8 +32,8 @@ def find_extent(
 ) -> Extent:
     """The extent of the scan whose cycle recurs at ``times``; ``thinned`` holds ``channels``."""
     duration = source.n_samples / source.sfreq
-    start, start_seen = _edge(thinned, times, period, -1)
-    stop, stop_seen = _edge(thinned, times, period, +1)
+    start, silent_before = _edge(thinned, times, period, -1)
+    stop, silent_after = _edge(thinned, times, period, +1)
     inside = times[(len(times) - 1) // 2]
     activity = _Activity(source, channels, inside, period)
     start = activity.nearest(start - _BLUR, +1, (start - 0.25, start - _BLUR))
@@ -44,22 +45,22 @@ def find_extent(
 
     landmark: Landmark
     whole_volumes = abs((stop - start + period / 2) % period - period / 2) < _BLUR
-    if start_seen:
+    if silent_before > _NEGLIGIBLE:
         origin, landmark = start, "scan start"
     elif (after_pause := activity.after_pause()) is not None:
         origin, landmark = after_pause, "pause"
     elif slice_time and (resumed := _rhythm_break(thinned, inside, period, slice_time)):
         origin = activity.nearest(resumed - _BLUR / 2, +1, (resumed - _BLUR, resumed))
         landmark = "pause"
-    elif stop_seen and not whole_volumes:
+    elif silent_after > _NEGLIGIBLE and not whole_volumes:
         origin, landmark = activity.resumes(stop), "scan end"
         if abs((origin - start + period / 2) % period - period / 2) < 2 * _BLUR:
             origin = start
     else:
         origin, landmark = start, "file start"
     return Extent(
-        start=start if start_seen else 0.0,
-        stop=stop if stop_seen else duration,
+        start=start if silent_before > _NEGLIGIBLE / 20 else 0.0,
+        stop=stop if silent_after > _NEGLIGIBLE / 20 else duration,
         origin=origin,
         landmark=landmark,
         last_activity=activity.length_from(origin),
@@ -67,8 +68,8 @@ def find_extent(
     )
 
 
-def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> tuple[float, bool]:
-    """Where the cycle stops explaining the signal, and whether the file shows it missing."""
+def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> tuple[float, float]:
+    """Where the cycle stops explaining the signal, and how many volumes are missing beyond that."""
     sfreq = thinned.sfreq
     inward = times[::-side] if side > 0 else times
     anchors = inward[1:17]
@@ -77,11 +78,11 @@ def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> 
     first, last = max(round(first * sfreq), 0), min(round(last * sfreq), thinned.n_samples)
     grid = np.arange(first, last) / sfreq
     band = (0.35 * sfreq, 0.5 * sfreq)
-    cycle = np.arange(int(period * sfreq) + 2) / sfreq
+    cycle = np.arange(-_MARGIN, int(period * sfreq) + _MARGIN) / sfreq
     cycles = [interpolate(thinned, anchor + cycle, *band) for anchor in anchors]
     typical = _smooth_slopes(stats.trim_mean(cycles, 0.2, axis=0), sfreq)
     scale = np.maximum(np.linalg.norm(typical, axis=1, keepdims=True), 1e-30)
-    phases = (grid[:-1] - anchors[0]) % period
+    phases = (grid[:-1] - anchors[0]) % period + _MARGIN / sfreq
     predicted = _periodic(typical / scale, sfreq, phases)
     observed = _smooth_slopes(interpolate(thinned, grid, *band), sfreq) / scale
     # Positive where the artifact is there, negative where it should be and is not.
@@ -89,12 +90,12 @@ def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> 
     running = np.concatenate([[0], np.cumsum(evidence)])
     edge = int(np.argmax(running))
     missing = np.median(predicted**2, axis=0)[::side][edge:].sum()
-    return float(grid[::side][edge]), bool(missing > _NEGLIGIBLE)
+    return float(grid[::side][edge]), float(missing)
 
 
 def _smooth_slopes(data: np.ndarray, sfreq: float) -> np.ndarray:
     """Slopes hold little EEG, and smoothing keeps out aliases, which no other volume predicts."""
-    return ndimage.gaussian_filter1d(np.diff(data, axis=1), 0.0015 * sfreq, axis=1)
+    return ndimage.gaussian_filter1d(np.diff(data, axis=1), 0.002 * sfreq, axis=1)
 
 
 def _rhythm_break(

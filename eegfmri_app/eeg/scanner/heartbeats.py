@@ -97,8 +97,11 @@ def _detect(data: np.ndarray, sfreq: float, source: Literal["ecg", "eeg"]) -> He
     beats, repaired = _fill_gaps(kept, match)
     n_rejected = len(peaks) - len(kept)
     interval = np.median(np.diff(beats)) / WORKING_RATE
-    # In the EEG, any steady rhythm would pass for a heart beating at the refractory limit.
-    shortest = 0.34 if source == "ecg" else 0.45
+    # A steady rhythm, such as a response to flicker, matches as well between the peaks picked.
+    around = cut_epochs(match[None], beats, max(int(interval * WORKING_RATE), 10)).mean(axis=0)[0]
+    if around[len(around) // 4 : -len(around) // 4].max() > 0.8 * around[0]:
+        return None
+    shortest = 0.34 if source == "ecg" else 0.45  # nearer the refractory limit, the EEG misleads
     irregular = (repaired.sum() + n_rejected) / len(beats) > _MOST_REPAIRS
     if clarity < _CLEAR_ABOVE or irregular or not shortest < interval < 1.8:
         return None

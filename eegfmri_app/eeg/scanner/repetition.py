@@ -41,7 +41,7 @@ class Windows:
         self.usable &= self.frequencies < 0.4 * recording.sfreq
         self.artifact = self.usable & (self.frequencies > _LOWEST_ARTIFACT)
         # Timing is read mostly from below 100 Hz, where aliases of the readout seldom dominate.
-        self._weights = self.artifact / (1 + (self.frequencies / 100) ** 2)
+        self.low_pass = 1 / (1 + (self.frequencies / 100) ** 4)
         self._reach = min(0.003 * period, 0.006) + 1 / recording.sfreq
 
     def spectrum(self, start: float) -> np.ndarray:
@@ -56,7 +56,7 @@ class Windows:
 
     def match(self, reference: np.ndarray, spectrum: np.ndarray) -> tuple[float, float]:
         """The lag of ``spectrum`` behind ``reference`` in seconds, and their correlation."""
-        pair = np.array([reference, spectrum]) * self._weights
+        pair = np.array([reference, spectrum]) * (self.artifact * self.low_pass)
         pair /= np.maximum(np.linalg.norm(pair, axis=2, keepdims=True), 1e-300)
         products = pair[1] * pair[0].conj()
         cross = products.sum(axis=0)
@@ -78,19 +78,21 @@ def measure_repetition(recording: ArraySource, period: float) -> Repetition:
     count = int(2 * recording.n_samples / recording.sfreq / period + 0.02) - 3
     starts = period / 2 * np.arange(count)
     ratios, periods = np.zeros(len(starts)), np.zeros(len(starts))
+    bands = np.column_stack([np.ones_like(windows.low_pass), windows.low_pass**2])
+    usable, artifact = windows.usable[:, None] * bands, windows.artifact[:, None] * bands
     waiting = [windows.spectrum(0), windows.spectrum(period / 2)]
     for index, start in enumerate(starts):
         current, following = waiting.pop(0), windows.spectrum(start + period)
         waiting.append(following)
         lag, _ = windows.match(current, following)
         aligned = windows.advance(following, lag)
-        recurring = (aligned * current.conj()).real @ windows.artifact
+        recurring = (aligned * current.conj()).real @ artifact
         change = np.abs(aligned - current) ** 2 / 2
         # EEG has a good part of its power in the artifact's band. If there is much more below,
         # it is pulse artifact or motion, and must not hide the scanner.
-        changing = np.minimum(change @ windows.usable, 8 * change @ windows.artifact)
+        changing = np.minimum(change @ usable, 8 * change @ artifact)
         floor = 1e-5 * np.abs(current) ** 2 @ ~windows.usable + 1e-300  # what the mains leaks
-        ratios[index] = np.median(recurring / np.maximum(changing, floor))
+        ratios[index] = np.median(recurring / np.maximum(changing, floor[:, None]), axis=0).max()
         periods[index] = period + lag
     return Repetition(starts, ratios, periods)
 

@@ -32,8 +32,8 @@ class Scan:
 
     onsets: np.ndarray  # of every complete volume, dummy scans included
     period: float  # the TR as the EEG's clock measures it
-    start: float  # of the artifact; 0 if the file does not show the scanner silent before
-    stop: float  # of the artifact; the file's end if it does not show the scanner silent after
+    start: float  # of the artifact in this file
+    stop: float  # of the artifact in this file
     partial_first: bool  # the file starts within a volume, which is not in `onsets`
     partial_last: bool  # a volume after the last onset was aborted, or cut by the file's end
     landmark: Landmark  # what fixed the onsets' phase; "scan end" and "file start" are assumptions

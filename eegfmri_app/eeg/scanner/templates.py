@@ -12,11 +12,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, ndimage, signal
 
+from eegfmri_app.eeg.scanner.harmonics import TINY, delays, noise_power, project, squared
 from eegfmri_app.eeg.scanner.responses import SteadyActivity
+from eegfmri_app.eeg.scanner.timing import align, regress, remove_timing_effects
 
 _STRONGEST = 12  # harmonics from which changes of the artifact are read
 _MOVEMENT_ABOVE = 6.0  # times the usual change between neighbouring volumes
-_TINY = 1e-12  # spectra are scaled to about one
 
 
 @dataclass(frozen=True)
@@ -51,21 +52,21 @@ def fit_templates(
         artifact = np.repeat(spectra.mean(axis=1, keepdims=True), spectra.shape[1], axis=1)
         spectra -= artifact
         return Templates(artifact, np.array([], dtype=int), np.zeros(spectra.shape[1]))
-    scale = np.sqrt(_power(spectra).mean(axis=(1, 2), keepdims=True))
+    scale = np.sqrt(squared(spectra).mean(axis=(1, 2), keepdims=True))
     scale[scale == 0] = 1
     spectra /= scale
-    shifts = _align(spectra)
+    shifts = align(spectra)
     _mend_cuts(spectra, cuts)
     artifact = spectra.copy()
 
     mean = spectra.mean(axis=1)
     spectra -= mean[:, None]
-    basis = _remove_timing_effects(spectra, sample_phases, shifts)
-    noise = _noise(spectra)
+    basis = remove_timing_effects(spectra, sample_phases, shifts)
+    noise = noise_power(spectra)
     movements = _find_movements(spectra, mean, noise)
     steps = _remove_steps(spectra, mean, noise, movements, basis)
     for _ in range(2):  # timing, steps and size each bias the others' fits
-        _regress(spectra, basis[:, 1:], only_if_broadband=False)
+        regress(spectra, basis[:, 1:], only_if_broadband=False)
         _remove_scaling(spectra, mean)
     terms = steps + [_timing_term(column, artifact, spectra, steps) for column in basis.T[1:]]
     if len(movements):
@@ -78,7 +79,7 @@ def fit_templates(
 
     artifact -= spectra
     for part in (artifact, spectra):
-        part *= _delays(shifts, spectra.shape[2])
+        part *= delays(shifts, spectra.shape[2])
         part *= scale
     return Templates(artifact, movements, shifts)
 
@@ -92,30 +93,8 @@ def remove_residual_components(residual: np.ndarray, first_harmonic: int, count:
         channel -= weights @ (weights.T @ channel)
 
 
-def _power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
-
-
-def _delays(shifts: np.ndarray, n_harmonics: int) -> np.ndarray:
-    return np.exp(-2j * np.pi * np.outer(shifts, np.arange(n_harmonics))).astype(np.complex64)
-
-
-def _noise(spectra: np.ndarray) -> np.ndarray:
-    """(channels, harmonics): power that changes from one volume to the next, outliers aside."""
-    pairs = np.unique(np.linspace(0, spectra.shape[1] - 2, 64).astype(int))
-    changes = _power(spectra[:, pairs + 1] - spectra[:, pairs])
-    noise = np.median(changes, axis=1) / np.float32(2 * np.log(2)) + np.float32(_TINY)
-    noise[:, 0] = 1e6  # the volumes' means were taken out, and say nothing
-    return noise
-
-
 def _strongest(mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    return np.argsort(np.median(_power(mean) / noise, axis=0))[-_STRONGEST:]
-
-
-def _project(residual: np.ndarray, shape: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """(channels, volumes): each volume's noise-weighted product with ``shape``."""
-    return (residual @ (shape.conj() / noise)[:, :, None])[:, :, 0].real
+    return np.argsort(np.median(squared(mean) / noise, axis=0))[-_STRONGEST:]
 
 
 def _mend_cuts(spectra: np.ndarray, cuts: np.ndarray) -> None:
@@ -125,88 +104,13 @@ def _mend_cuts(spectra: np.ndarray, cuts: np.ndarray) -> None:
         spectra[:, outer, 1:] += change[:, 1:]
 
 
-def _align(spectra: np.ndarray) -> np.ndarray:
-    """Shift each volume onto the mean, in place; return the shifts in periods."""
-    n_harmonics = spectra.shape[2]
-    total = np.zeros(spectra.shape[1])
-    # The ends of a volume are blurred with its neighbours, which have shifts of their own.
-    taper = (0.01 + signal.windows.tukey(2 * n_harmonics - 2, 0.3) ** 2).astype(np.float32)
-    for _ in range(4):
-        mean = spectra.mean(axis=1)
-        slope = (-2j * np.pi * np.arange(n_harmonics)).astype(np.complex64) * mean
-        noise = _noise(spectra)
-        inner = fft.rfft(taper * fft.irfft(slope / np.sqrt(noise))) * np.sqrt(noise)
-        information = ((slope * inner.conj()).real / noise).sum(axis=1)
-        live = information > 0
-        if not live.any():
-            break
-        each = _project(spectra, inner, noise)[live] / information[live, None]
-        each -= each.mean(axis=1, keepdims=True)
-        shifts = np.median(each, axis=0)
-        # Shifts on which the channels do not agree are EEG.
-        error = np.mean(np.median(np.abs(each - shifts), axis=0) ** 2) * 3.5 / live.sum()
-        if shifts.var() < 10 * error:
-            break
-        spectra *= _delays(-shifts, n_harmonics)
-        total += shifts
-    return total
-
-
-def _extend(basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Orthonormal columns for the part of ``columns`` that ``basis`` does not span."""
-    vectors, sizes, _ = np.linalg.svd(columns - basis @ (basis.T @ columns), full_matrices=False)
-    return vectors[:, sizes > 0.02].astype(np.float32)
-
-
-def _remove_timing_effects(
-    residual: np.ndarray, sample_phases: np.ndarray, shifts: np.ndarray
-) -> np.ndarray:
-    """Remove what depends on a volume's timing and no shift undoes; return the regressors used.
-
-    Where volumes meet, the artifact depends on the neighbours' shifts. What was aliased in
-    recording is a periodic function of the volume's sub-sample phase.
-    """
-    n_volumes = residual.shape[1]
-    basis = np.full((n_volumes, 1), n_volumes**-0.5, dtype=np.float32)
-    for order in range(1, min(8, n_volumes // 8) + 1):
-        angles = 2 * np.pi * order * sample_phases
-        columns = _extend(basis, np.column_stack([np.cos(angles), np.sin(angles)]))
-        if not _regress(residual, columns):
-            break
-        basis = np.column_stack([basis, columns])
-    if shifts.any() and n_volumes >= 12:
-        padded = np.pad(shifts, 1, "edge") / shifts.std()
-        columns = _extend(basis, np.column_stack([padded[:-2], padded[1:-1], padded[2:]]))
-        if _regress(residual, columns):
-            basis = np.column_stack([basis, columns])
-    return basis
-
-
-def _regress(residual: np.ndarray, columns: np.ndarray, only_if_broadband: bool = True) -> bool:
-    """Regress out orthonormal ``columns`` at the frequencies where they explain more than chance.
-
-    Timing shows at many frequencies. A response that happens to follow it would show at few.
-    """
-    if not columns.size:
-        return False
-    n_volumes, n_columns = columns.shape
-    fit = columns.T @ residual
-    explained = _power(fit).sum(axis=1)
-    rest = np.abs(_power(residual).sum(axis=1) - explained) / (n_volumes - n_columns - 1)
-    ratio = np.median(explained / (n_columns * rest + _TINY), axis=0)
-    if only_if_broadband and np.count_nonzero(ratio > 6) < max(6, 0.015 * len(ratio)):
-        return False
-    residual -= columns @ (fit * (1 - (1.5 / np.maximum(ratio, 1.5)) ** 2))
-    return True
-
-
 def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Volumes at which the artifact takes a new shape and keeps it."""
     strong = _strongest(mean, noise)
     spread = np.sqrt(noise[:, strong])
     shape = (mean[:, strong] / spread).ravel()
     values = (residual[:, :, strong] / spread[:, None]).transpose(1, 0, 2).reshape(-1, shape.size)
-    values -= np.outer((values @ shape.conj()).real / (_power(shape).sum() + _TINY), shape)
+    values -= np.outer((values @ shape.conj()).real / (squared(shape).sum() + TINY), shape)
     parts = np.concatenate([values.real, values.imag], axis=1)
     steady = np.pad(ndimage.median_filter(parts, (3, 1), mode="mirror"), ((2, 1), (0, 0)), "edge")
     change = np.mean((steady[3:] - steady[:-3]) ** 2, axis=1)  # across the start of each volume
@@ -221,7 +125,7 @@ def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -
 
 def _expected_change(power: np.ndarray, mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Spread the ``power`` of a change at the strongest harmonics over all, as the artifact is."""
-    profile = _power(mean).mean(axis=0) + _TINY
+    profile = squared(mean).mean(axis=0) + TINY
     strong = _strongest(mean, noise)
     return np.maximum(np.mean(power[:, strong] / profile[strong], axis=1), 0)[:, None] * profile
 
@@ -244,8 +148,8 @@ def _remove_steps(
     for course, row, size in zip(
         courses.T, solver, (solver @ residual).swapaxes(0, 1), strict=True
     ):
-        dilution = float(row @ row) + _TINY
-        expected = 4 * _expected_change(_power(size), mean, noise)  # err on the artifact's side
+        dilution = float(row @ row) + TINY
+        expected = 4 * _expected_change(squared(size), mean, noise)  # err on the artifact's side
         gain = expected / (expected + noise * dilution)
         residual -= course[:, None] * (gain * size)[:, None]
         steps.append(_Term(course, size, gain, row))
@@ -255,20 +159,20 @@ def _remove_steps(
 def _remove_scaling(residual: np.ndarray, mean: np.ndarray) -> None:
     """Fit each volume's size: one factor for all channels, then what each clearly adds."""
     for common in (True, False):
-        noise = _noise(residual)
-        information = (_power(mean) / noise).sum(axis=1, keepdims=True) + _TINY
-        sizes = _project(residual, mean, noise) / information
+        noise = noise_power(residual)
+        information = (squared(mean) / noise).sum(axis=1, keepdims=True) + TINY
+        sizes = project(residual, mean, noise) / information
         if common:
             sizes = np.median(sizes, axis=0, keepdims=True)
         else:
             chance = 0.5 / information
-            sizes *= np.clip(1 - 2 * chance / (sizes.var(axis=1, keepdims=True) + _TINY), 0, 1)
+            sizes *= np.clip(1 - 2 * chance / (sizes.var(axis=1, keepdims=True) + TINY), 0, 1)
         residual -= sizes[:, :, None] * mean[:, None]
 
 
 def _remove_transitions(residual: np.ndarray, data: np.ndarray, movements: np.ndarray) -> None:
     """Around a movement, blend the two templates sample by sample."""
-    spread = np.sqrt(_noise(residual))[:, None]
+    spread = np.sqrt(noise_power(residual))[:, None]
     for movement in movements:
         pair = slice(movement - 1, movement + 1)
         change = np.diff(data[:, pair] - residual[:, pair], axis=1)
@@ -277,7 +181,7 @@ def _remove_transitions(residual: np.ndarray, data: np.ndarray, movements: np.nd
         width = white.shape[2] / 40
         match = ndimage.gaussian_filter1d((white * white_change).sum(axis=0), width)
         energy = ndimage.gaussian_filter1d((white_change**2).sum(axis=0), width)
-        blend = np.clip(match / (energy + 0.01 * energy.mean() + _TINY), -1, 1)
+        blend = np.clip(match / (energy + 0.01 * energy.mean() + TINY), -1, 1)
         residual[:, near] -= fft.rfft(blend * fft.irfft(change))
 
 
@@ -292,10 +196,10 @@ def _remove_slow_changes(
         starts = np.clip(np.arange(count) - width // 2, 0, count - width)
         sums = np.pad(np.cumsum(residual[:, first:last], axis=1), ((0, 0), (1, 0), (0, 0)))
         local[:, first:last] = (sums[:, starts + width] - sums[:, starts]) / np.float32(width)
-    noise = _noise(residual)
-    power = _power(local).mean(axis=1)
+    noise = noise_power(residual)
+    power = squared(local).mean(axis=1)
     expected = _expected_change(power - noise / window, mean, noise)
-    local *= np.minimum(2 * expected / (power + _TINY), 1)[:, None]
+    local *= np.minimum(2 * expected / (power + TINY), 1)[:, None]
     residual -= local
 
 
@@ -304,7 +208,7 @@ def _timing_term(
 ) -> _Term:
     """What has been taken from ``data`` along a timing regressor."""
     size = column @ data - sum(column @ step.course * step.gain * step.size for step in steps)
-    left = _power(column @ residual).sum(axis=0) / (_power(size).sum(axis=0) + _TINY)
+    left = squared(column @ residual).sum(axis=0) / (squared(size).sum(axis=0) + TINY)
     return _Term(column, size, 1 - np.sqrt(np.minimum(left, 1)), column)
 
 
@@ -316,7 +220,7 @@ def _restore_eeg(residual: np.ndarray, mean: np.ndarray, terms: list[_Term]) -> 
     burst = outlying.mean(axis=1)
     activity, dilution = SteadyActivity(residual - outlying), 1 / residual.shape[1]
     for term, share in zip(terms, bursts, strict=True):
-        share += activity.share_in(term.size - share, float(term.row @ term.row) + _TINY)
+        share += activity.share_in(term.size - share, float(term.row @ term.row) + TINY)
         residual += term.course[:, None] * (term.gain * share)[:, None]
     taken = burst + activity.share_in(mean - burst, dilution)
     residual += (taken + activity.chance_in(mean - taken, dilution))[:, None]
@@ -326,7 +230,7 @@ def _outlying(residual: np.ndarray) -> np.ndarray:
     """The part of ``residual`` in volumes that are far louder than usual over a band."""
     outlying = np.zeros_like(residual)
     for channel, result in zip(residual, outlying, strict=True):
-        power = ndimage.uniform_filter1d(_power(channel), 9, axis=1)
-        limit = 8 * np.abs(np.median(power, axis=0)) + np.float32(_TINY)
+        power = ndimage.uniform_filter1d(squared(channel), 9, axis=1)
+        limit = 8 * np.abs(np.median(power, axis=0)) + np.float32(TINY)
         result[:] = channel * (1 - limit / np.maximum(power, limit))
     return outlying
