@@ -1,6 +1,6 @@
 """Speed and memory of gradient removal, filtering and resampling, beside MNE's in the same run.
 
-    python benchmarks/gradient.py [--minutes 10] [--long-minutes 60]
+    python -m benchmarks.gradient [--minutes 10] [--long-minutes 60]
 
 Each contestant runs in a process of its own, on a simulated 64-channel, 5 kHz recording that it
 reads from a 16-bit file, as an amplifier writes it. The hour takes 2.3 GB of temporary disk.

@@ -1,6 +1,6 @@
 """Accuracy of scanner-artifact removal, with MNE's functions beside ours.
 
-    EEGFMRI_REFERENCE=folder python validation/cleaning.py [--sfreq 5000] [--seed 0]
+    EEGFMRI_REFERENCE=folder python -m validation.cleaning [--sfreq 5000] [--seed 0]
 
 All artifacts are simulated: by the package's simulator, and by a second model that shares no code
 with it. The EEG under them is real (rest, task) or simulated. Without EEGFMRI_REFERENCE only the
@@ -8,14 +8,13 @@ simulated EEG is used.
 """
 
 import argparse
+import contextlib
 import os
-import sys
+import tempfile
 from pathlib import Path
 
 import mne
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1]))  # the tests hold the second model
 
 from eegfmri_app.eeg.downsample import ArraySource
 from eegfmri_app.eeg.scanner.clean import remove_artifacts
@@ -23,6 +22,8 @@ from eegfmri_app.eeg.scanner.heartbeats import find_heartbeats
 from eegfmri_app.eeg.scanner.pulse import remove_pulse
 from eegfmri_app.eeg.scanner.quality import volume_locking
 from eegfmri_app.eeg.scanner.scans import find_scans
+from tests.app import test_cleaning as command
+from tests.builders import Dataset, table
 from tests.scanner import cases, models
 from tests.scanner.cases import TR
 from tests.scanner.models import RATE
@@ -97,6 +98,19 @@ def untouched(name, eeg, ecg, sfreq):
     return [name, len(scans), f"{cleaning.pulse.power_ratio:.3f}", bool(cleaning.n_waveforms)]
 
 
+def written(reference, name, model):
+    """Against the average-referenced truth, in which real blinks count as EEG."""
+    eeg, channels, raw = command.real_eeg(reference, name)
+    truth = command.averaged(models.lowered(eeg, command.SFREQ))
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
+        dataset = Dataset(Path(folder, "bids"))
+        _, data, out, errors = command.as_written(dataset, eeg, channels, model, markers=False)
+        components = table(out, "cleaning", "quality")["components"].item()
+    p3 = f"{command.p3(data, raw) / command.p3(truth, raw):.2f}" if name == "erp" else ""
+    error = "{:.2f} / {:.2f} / {:.2f}".format(*errors)
+    return [name, model, error, components, f"{cases.alpha_kept(data, truth):.2f}", p3]
+
+
 def show(title, header, rows):
     print(f"\n{title}\n")
     for row in (header, ["---"] * len(header), *rows):
@@ -136,6 +150,16 @@ def main():
     for (title, header), rows in zip(tables.items(), zip(*results, strict=True), strict=True):
         show(title, ["EEG", "artifact", *header], rows)
 
+    if folder:
+        show(
+            "As written by the command with default settings, without markers, at 1000 Hz",
+            ["EEG", "artifact", "error", "components removed", "alpha power", "P3, unfiltered"],
+            [
+                written(Path(folder), name, model)
+                for name in ("rest", "erp")
+                for model in cases.MODELS
+            ],
+        )
     name, eeg, _, sfreq, _ = recordings[0]
     show(
         f"Amplitude kept of a 3 µV response planted in the {name} EEG, at TR {TR:g} s",

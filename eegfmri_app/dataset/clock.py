@@ -114,10 +114,11 @@ def _from_trains(trains: list[Train], source: str, timing: BoldTiming, evidence:
             f"{name}: {train.missing} missing and {train.doubled} doubled volume markers were "
             "repaired on a fitted line."
         )
-    if evidence.marker is None and any(each.landmark == "file start" for each in evidence.scans):
+    assumed = {each.landmark for each in evidence.scans} & {"scan end", "file start"}
+    if evidence.marker is None and assumed:
         warnings.append(
-            f"{name} shows neither end of the scan nor a pause between volumes, so a volume was "
-            "taken to begin with the file. Times may be off by up to one TR; set sync.offset."
+            f"{name} does not show where a volume begins, so that was taken from the "
+            f"{min(assumed)}. Times may be off by part of a TR; set sync.offset if you know it."
         )
     return Clock(
         float(train.onset(first.number)), train.period, source, first.reason, train, warnings

@@ -66,6 +66,7 @@ def remove_scanner_artifacts(found: Inspection, settings: EegSettings) -> tuple[
             residual_components=settings.gradient_components,
             pulse=settings.pulse,
             pulse_method=settings.pulse_method,
+            stimuli=found.events.query("is_task")["onset"].to_numpy(),
         )
     return cleaning, sfreq
 

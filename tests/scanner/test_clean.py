@@ -70,3 +70,19 @@ def test_the_pulse_correction_can_be_switched_off_or_demanded():
     np.testing.assert_array_equal(cleaning.data, cleaning.gradient.data)
     with pytest.raises(DataError, match="heartbeat"):
         remove_artifacts(ArraySource(eeg, 500), [], RATE, range(8), pulse="on")
+
+
+@pytest.mark.parametrize("frequency", [10, 15, 17.3])
+def test_a_huge_steady_response_is_no_gradient_artifact(rng, frequency):
+    eeg = simulated_eeg(16, RATE, 60, rng)
+    eeg += 8e-5 * np.sin(2 * np.pi * frequency * np.arange(eeg.shape[1]) / RATE)
+    assert find_scans(ArraySource(eeg, RATE), 2.0) == []
+
+
+def test_a_huge_evoked_response_once_a_second_is_no_heartbeat(rng):
+    eeg, onsets = simulated_eeg(16, RATE, 100, rng), np.cumsum(rng.uniform(0.9, 1.1, 95))
+    times = np.arange(eeg.shape[1]) / RATE
+    eeg += sum(8e-5 * np.exp(-(((times - onset - 0.3) / 0.08) ** 2)) for onset in onsets)
+    source, unrelated = ArraySource(eeg, RATE), np.cumsum(rng.uniform(0.8, 1.4, 90))
+    assert remove_artifacts(source, [], RATE, range(16), stimuli=unrelated).n_waveforms
+    assert not remove_artifacts(source, [], RATE, range(16), stimuli=onsets).n_waveforms

@@ -41,11 +41,13 @@ def remove_artifacts(
     residual_components: int = 0,
     pulse: Literal["auto", "on", "off"] = "auto",
     pulse_method: PulseMethod = "adaptive",
+    stimuli: np.ndarray | None = None,
 ) -> Cleaning:
     """Remove the gradient artifact of ``scans``, resample, high-pass and remove the pulse artifact.
 
     ``eeg``, ``ecg`` and ``loops`` are channel indices. The pulse artifact is removed from the
-    ``eeg`` channels only, and with ``auto`` only if they show it.
+    ``eeg`` channels only, and with ``auto`` only if they show it. ``stimuli`` are event onsets
+    in seconds; they keep a large evoked response from passing for a heartbeat.
     """
     rows = list(eeg)
 
@@ -56,6 +58,8 @@ def remove_artifacts(
 
     gradient = without_gradient(None)
     beats = find_heartbeats(gradient.data[rows], None if ecg is None else gradient.data[ecg], sfreq)
+    if beats and beats.source == "eeg" and stimuli is not None and _follow(beats.times, stimuli):
+        beats = None
     evidence = detect_pulse(gradient.data[rows], sfreq, beats)
     if pulse == "on" and beats is None:
         raise DataError(
@@ -85,6 +89,16 @@ def remove_artifacts(
     data = gradient.data.copy()
     data[rows] = cleaned[: len(rows)] if regression is None else regression.data
     return Cleaning(data, gradient, beats, evidence, n_waveforms, regression)
+
+
+def _follow(peaks: np.ndarray, stimuli: np.ndarray) -> bool:
+    """Whether most peaks come at one latency after a stimulus."""
+    if len(stimuli) < 2 or np.median(np.diff(np.unique(stimuli))) < 0.25:  # any time would do
+        return False
+    latencies = (peaks[:, None] - np.unique(stimuli)).ravel()
+    latencies = np.sort(latencies[(latencies > -0.2) & (latencies < 1)])
+    together = np.searchsorted(latencies, latencies + 0.06) - np.arange(len(latencies))
+    return bool(together.max(initial=0) > 0.6 * len(peaks))
 
 
 def high_pass(data: np.ndarray, sfreq: float, cutoff: float) -> None:

@@ -12,6 +12,7 @@ from eegfmri_app.eeg.downsample import ArraySource, read_padded
 PRESENT_ABOVE = 3.0
 _LOWEST_ARTIFACT = 12.0  # Hz; below it a steady pulse artifact could pass for a scanner
 _LOWEST_EEG = 2.0  # Hz; below it electrode drift would hide the artifact
+_LINE_BINS, _LINE_WEIGHT = 3, 0.005  # half the width of the taper's main lobe
 _UPSAMPLING = 8
 _ALIKE = 0.7  # correlation of a window that is half filled with artifact
 
@@ -71,6 +72,12 @@ class Windows:
         return float(lag), float(np.median(self.advance(products, lag).real.sum(axis=1)))
 
 
+def _beyond_one_line(power: np.ndarray) -> np.ndarray:
+    """Play down each channel's strongest line: a scanner makes many, a flicker response one."""
+    apart = np.abs(np.arange(power.shape[1]) - np.abs(power).argmax(axis=1, keepdims=True))
+    return np.where(apart > _LINE_BINS, power, _LINE_WEIGHT * power)
+
+
 def measure_repetition(recording: ArraySource, period: float) -> Repetition:
     """Compare every window of ``period`` seconds with the next."""
     # This taper keeps loud mains in its band. It hides a window's ends, so windows overlap.
@@ -86,7 +93,7 @@ def measure_repetition(recording: ArraySource, period: float) -> Repetition:
         waiting.append(following)
         lag, _ = windows.match(current, following)
         aligned = windows.advance(following, lag)
-        recurring = (aligned * current.conj()).real @ artifact
+        recurring = _beyond_one_line((aligned * current.conj()).real * windows.artifact) @ artifact
         change = np.abs(aligned - current) ** 2 / 2
         # EEG has a good part of its power in the artifact's band. If there is much more below,
         # it is pulse artifact or motion, and must not hide the scanner.
