@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from eegfmri_app.plots import canvas
 from tests.builders import Dataset
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -23,6 +24,12 @@ def reference():
 @pytest.fixture
 def dataset(tmp_path):
     return Dataset(tmp_path / "bids")
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Figures take most of a small analysis' time."""
+    monkeypatch.setattr(canvas, "_picture", lambda draw: b"")
 
 
 @pytest.fixture

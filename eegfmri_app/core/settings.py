@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, model_validator
 
+from eegfmri_app.errors import SettingsError
+
 # "input" keys locate and describe one participant's files, and may differ between participants.
 # "analysis" keys must agree across a group. "group" keys may be changed at the group stage.
 Scope = Literal["input", "analysis", "group"]
@@ -263,6 +265,15 @@ class InferenceSettings(Section):
     conditions: Names | None = setting(
         None, "trial types", "The events that make up the task. Empty: all."
     )
+
+
+def require_in_band(key: str, edges: tuple[float, ...], kept: tuple[float, float]) -> None:
+    if min(edges) < kept[0] or max(edges) > kept[1]:
+        raise SettingsError(
+            f"{key} ({' to '.join(f'{edge:g}' for edge in edges)} Hz) lies outside the "
+            f"{kept[0]:g} to {kept[1]:g} Hz that the cleaned EEG holds.",
+            "Change it, or eeg.high_pass, eeg.low_pass and eeg.sampling_rate.",
+        )
 
 
 class MethodSettings(Section):

@@ -19,6 +19,8 @@ MIN_SECONDS = 60
 _MOST_COMPONENTS = 32
 _MOST_SAMPLES = 20_000
 _MOST_PULSE_COMPONENTS = 3
+_BURST_SECONDS = 0.4
+_QUIET = 3  # times the median power
 _NEAR_EYES = 0.05  # metres from Fp1, Fp2, F7 or F8
 
 
@@ -27,7 +29,7 @@ class Component:
     kind: str  # "blink", "eye movement" or "pulse"
     evidence: str
     pattern: np.ndarray  # (channels,) its size at each electrode
-    source: np.ndarray  # (samples,) so that it adds `pattern * source` to the data
+    source: np.ndarray  # (samples,) its bursts, which add `pattern * source` to the data
 
 
 def _decompose(data: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -118,6 +120,14 @@ def _pulse_components(
     }
 
 
+def _bursts(source: np.ndarray, sfreq: float) -> np.ndarray:
+    """The source where it is loud. In between, what it holds is brain activity that leaked in."""
+    window = signal.windows.hann(round(_BURST_SECONDS * sfreq))
+    power = signal.oaconvolve(source**2, window / window.sum(), mode="same")
+    floor = _QUIET * np.median(power)
+    return np.asarray(source * (1 - floor / np.maximum(power, floor)))
+
+
 def find_artifact_components(
     data: np.ndarray,
     sfreq: float,
@@ -142,6 +152,6 @@ def find_artifact_components(
     components = []
     for index, (kind, evidence) in found.items():
         scale = sources[index].std() * np.sign(max(patterns[:, index], key=abs))
-        source = (filters[index] @ data / scale).astype(np.float32)
+        source = _bursts(filters[index] @ data / scale, sfreq).astype(np.float32)
         components.append(Component(kind, evidence, patterns[:, index] * scale, source))
     return sorted(components, key=lambda component: component.kind)

@@ -20,6 +20,12 @@ _MIN_RUN_VOLUMES = 10
 _TASK_SHARE_PER_RUN = 1 / 5  # of the volumes, spent on task regressors
 _TASK_SHARE_POOLED = 1 / 3
 
+VOLUME_COLUMNS = {
+    "run_name": "The run",
+    "volume": "Index of the volume in the BOLD file, from 0; unused volumes have no row",
+    "time": "The volume's time in seconds, on the cleaned EEG's clock",
+}
+
 # How some events of a run would show in the EEG predictors: (volumes, regressors).
 EegResponse = Callable[[Run, pd.DataFrame], np.ndarray]
 
@@ -43,6 +49,19 @@ class Design:
     def conditions(self) -> list[str]:
         return _conditions(self.events)
 
+    def covariates(self, with_task: bool) -> np.ndarray:
+        return np.hstack([self.nuisance, self.task]) if with_task else self.nuisance
+
+    def volumes(self) -> pd.DataFrame:
+        """Which volume each row is; `VOLUME_COLUMNS` describes it."""
+        return pd.DataFrame(
+            {
+                "run_name": self.stack(lambda run: np.full(len(run.bold), run.name)),
+                "volume": self.stack(lambda run: np.arange(len(run.bold))),
+                "time": self.stack(lambda run: run.volume_times),
+            }
+        )
+
     def stack(self, per_run: Callable[[Run], np.ndarray]) -> np.ndarray:
         """Concatenate the kept rows of an array that has one row for each volume of a run."""
         return np.concatenate(
@@ -59,7 +78,9 @@ def _conditions(events: Sequence[pd.DataFrame]) -> list[str]:
     return sorted({name for table in events for name in table["trial_type"]})
 
 
-def task_events(runs: Sequence[Run], conditions: Sequence[str] | None) -> list[pd.DataFrame]:
+def task_events(
+    runs: Sequence[Run], conditions: Sequence[str] | None, key: str = "inference.conditions"
+) -> list[pd.DataFrame]:
     bare = [run.name for run in runs if run.events.empty]
     if 0 < len(bare) < len(runs):
         raise DataError(
@@ -73,7 +94,7 @@ def task_events(runs: Sequence[Run], conditions: Sequence[str] | None) -> list[p
     # One list may serve several tasks, so only a list that matches nothing is a mistake.
     if conditions and known and not set(conditions) & set(known):
         raise DataError(
-            f"inference.conditions names '{conditions[0]}', but no event has that trial type.",
+            f"{key} names '{conditions[0]}', but no event has that trial type.",
             suggestion(conditions[0], known),
         )
     return [run.events[run.events["trial_type"].isin(conditions)] for run in runs]
@@ -134,6 +155,27 @@ def _task_columns(
         "can pass for coupling. Name the ones that matter in inference.conditions."
     )
     return np.vstack(blocks([names])), [warning]
+
+
+def lagged_design(
+    runs: Sequence[Run],
+    lags: Sequence[float],
+    span: Callable[[Run], float],
+    inference: InferenceSettings,
+) -> Design:
+    """For predictors that come from `span` s of EEG, centred one of `lags` before each volume."""
+
+    def in_eeg(run: Run, events: pd.DataFrame) -> np.ndarray:
+        shares = [stimulus_share(events, run.volume_times - lag, span(run)) for lag in lags]
+        return np.column_stack(shares)
+
+    def motion(run: Run) -> np.ndarray:
+        if run.displacement is None:
+            return np.empty((len(run.bold), 0))
+        return np.column_stack([run.during(run.displacement, lag, span(run)) for lag in lags])
+
+    usable = [np.logical_and.reduce([run.usable(lag, span(run)) for lag in lags]) for run in runs]
+    return build_design(runs, usable, inference, in_eeg, motion)
 
 
 def build_design(

@@ -4,63 +4,15 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.bold import clusters
-from eegfmri_app.core.grid import Grid, is_mni
+from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.result import Figure, Result, Stat, StatMap, Table
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.core.words import count
+from eegfmri_app.methods.wording import threshold_words
 from eegfmri_app.plots.brain import brain_map
 from eegfmri_app.stats.permutation import MapTest
 
 NOTHING = "no significant voxel"
-_CORRECTIONS = {
-    "fwe": "family-wise p ≤ {:g}",
-    "fdr": "false discovery rate q ≤ {:g}",
-    "none": "uncorrected p ≤ {:g}",
-}
-_NULL_MODELS = {
-    "shift": "circular shifts within each run",
-    "phase": "amplitude-adjusted phase randomisation within each run",
-    "shuffle": "shuffles of the volumes within each run",
-}
-
-
-def threshold_words(inference: InferenceSettings) -> str:
-    return _CORRECTIONS[inference.correction].format(inference.alpha)
-
-
-def null_words(model: str) -> str:
-    return _NULL_MODELS[model]
-
-
-def inference_warnings(inference: InferenceSettings) -> list[str]:
-    warnings = []
-    if inference.null_model == "shuffle":
-        warnings.append(
-            "The shuffle null ignores autocorrelation, so these p-values are too small. "
-            "Use inference.null_model: auto for valid ones."
-        )
-    if inference.correction == "none":
-        warnings.append(
-            f"Figures and clusters are not corrected for multiple comparisons: "
-            f"{100 * inference.alpha:g}% of voxels pass by chance."
-        )
-    return warnings
-
-
-def inference_paragraph(inference: InferenceSettings, grid: Grid) -> str:
-    labels = (
-        " Clusters were named after the AAL atlas (Tzourio-Mazoyer et al., 2002)."
-        if is_mni(grid.space)
-        else ""
-    )
-    return (
-        f"{count(grid.n_voxels, 'voxel')} were tested. "
-        "With b of n draws at least as extreme as the data, p = (b + 1) / (n + 1). The "
-        "family-wise error was controlled by the largest statistic of each draw (Nichols and "
-        "Holmes, 2002), and the false discovery rate by the step-up procedure (Benjamini and "
-        f"Hochberg, 1995), within each map. Maps were thresholded at {threshold_words(inference)}"
-        f".{labels}"
-    )
 
 
 class MapReport:
@@ -106,8 +58,8 @@ class MapReport:
         )
         if test.smallest_p > inference.alpha:
             self._result.warnings.append(
-                f"The {contrast} map cannot reach p ≤ {inference.alpha:g}: its null has "
-                f"{count(len(test.null_max), 'draw')}, so p is at least {test.smallest_p:.3g}. "
+                f"The {contrast} map cannot reach a family-wise p ≤ {inference.alpha:g}: its p is "
+                f"at least {test.smallest_p:.3g}. "
                 "It needs more participants, volumes or permutations."
             )
         return self._phrase(table, symbol) if found else NOTHING

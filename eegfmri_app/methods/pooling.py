@@ -1,14 +1,16 @@
 """What several runs or participants have in common, and a warning where that is much less."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from eegfmri_app.core.grid import Grid, common_grid
+from eegfmri_app.core.result import StoredResult
 from eegfmri_app.core.words import listing
 from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.errors import DataError
 
+PRIOR_DOF = 10  # that moderate a group's variance: r varies about alike at every voxel
 _MOST_VOXELS = 0.8
 
 
@@ -26,6 +28,20 @@ def shared_channels(channel_lists: Sequence[Sequence[str]]) -> tuple[list[list[i
     lost = sorted({name for own in channel_lists for name in own if not find_channel(name, shared)})
     warning = f"Left out, as not every recording has them in good order: {listing(lost)}."
     return rows, [warning] if lost else []
+
+
+def by_participant(
+    results: Sequence[StoredResult],
+    name: str,
+    grid: Grid,
+    convert: Callable[[np.ndarray], np.ndarray] = np.array,
+) -> np.ndarray:
+    """A stored map (participants, voxels). One person's sessions are averaged, not counted."""
+    sessions: dict[str, list[np.ndarray]] = {}
+    for each in results:
+        values = each.grid().within(convert(each.array(name)), grid)
+        sessions.setdefault(each.subject, []).append(values)
+    return np.array([np.mean(maps, axis=0) for maps in sessions.values()])
 
 
 def shared_grid(grids: Mapping[str, Grid]) -> tuple[Grid, list[str]]:

@@ -1,11 +1,12 @@
 """Every method, by name. A method's stages are imported only when it runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from eegfmri_app.core.settings import MethodSettings
+from eegfmri_app.methods.fss.settings import FssSettings
 from eegfmri_app.methods.preprocess.settings import PreprocessSettings
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from eegfmri_app.core.result import Result, StoredResult
     from eegfmri_app.core.run import Run
     from eegfmri_app.methods.context import Context
+
+Data = TypeVar("Data")
+Tasks = Mapping[str, Sequence[Data]]
 
 
 @dataclass(frozen=True)
@@ -23,15 +27,19 @@ class Method:
     title: str
     settings: type[MethodSettings]
     needs_bold: bool = True  # otherwise its runs have volume times but no voxels
+    joins_tasks: bool = False  # `analyse` takes all tasks at once, and gives results by task
 
-    def participant(self, runs: "Sequence[Run]", context: "Context[Any]") -> "Result":
-        return self._stage("participant").analyse(runs, context)
+    def participant(self, runs: "Tasks[Run]", context: "Context[Any]") -> "dict[str, Result]":
+        return self._run("participant", runs, context)
 
-    def group(self, results: "Sequence[StoredResult]", context: "Context[Any]") -> "Result":
-        return self._stage("group").analyse(results, context)
+    def group(self, results: "Tasks[StoredResult]", context: "Context[Any]") -> "dict[str, Result]":
+        return self._run("group", results, context)
 
-    def _stage(self, stage: str) -> Any:
-        return import_module(f"{__package__}.{self.name}.{stage}")
+    def _run(self, stage: str, tasks: "Tasks[Any]", context: "Context[Any]") -> "dict[str, Result]":
+        analyse = import_module(f"{__package__}.{self.name}.{stage}").analyse
+        if self.joins_tasks:
+            return analyse(tasks, context)
+        return {task: analyse(data, context) for task, data in tasks.items()}
 
 
 METHODS = {
@@ -39,5 +47,6 @@ METHODS = {
     for method in [
         Method("preprocess", "EEG cleaning", PreprocessSettings, needs_bold=False),
         Method("xmcc", "xMCC", XmccSettings),
+        Method("fss", "FSS", FssSettings, joins_tasks=True),
     ]
 }

@@ -21,7 +21,8 @@ def run_demo(folder: Path, nprocs: int) -> Path:
     """Write `folder`/bids and `folder`/output, and return the group's report."""
     study = Study()
     simulate(folder / "bids", study)
-    values = {"method": list(METHODS), "xmcc": {"frequency": study.frequency}}
+    flicker = {"frequency": study.frequency}
+    values = {"method": list(METHODS), "xmcc": flicker, "fss": flicker}
     job = Job(Selection(folder / "bids"), folder / "output", values, nprocs=nprocs)
     run_participants(job)
     return run_group(job)

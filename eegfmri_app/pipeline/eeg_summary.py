@@ -122,7 +122,8 @@ class EegSummary:
         if prepared.components is not None:
             steps.append(
                 "Independent components (Picard; Ablin et al., 2018) were screened for the eyes "
-                f"and the pulse. Removed: {listing(c.kind for c in prepared.components)}."
+                f"and the pulse. Bursts were removed of: "
+                f"{listing(c.kind for c in prepared.components)}."
             )
         if prepared.interpolated:
             rebuilt = listing(self._names[row] for row in prepared.interpolated)
@@ -236,7 +237,7 @@ class EegSummary:
                     f"{item}Components",
                     "quality",
                     f"Components removed from {run}",
-                    "Each one's scalp pattern, and its first minute.",
+                    "Each one's scalp pattern, and what was subtracted of it in the first minute.",
                     plots.components(prepared.components, sfreq, positions, names),
                 )
             )

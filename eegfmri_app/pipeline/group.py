@@ -20,6 +20,7 @@ from eegfmri_app.errors import DataError, MissingInputError, SettingsError, comb
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, workers
+from eegfmri_app.pipeline.config import Values
 from eegfmri_app.pipeline.job import Job, check_folders, choose_participants
 from eegfmri_app.pipeline.progress import Steps, log
 from eegfmri_app.plots.quality import group_quality
@@ -27,6 +28,7 @@ from eegfmri_app.report.html import write_report
 
 _FIRST = "Run the participant stage into this folder first."
 Analyses = dict[tuple[str, str], list[SavedResult]]  # by task and method
+ByTask = dict[str, list[SavedResult]]
 
 
 def gather(job: Job) -> Analyses:
@@ -173,36 +175,59 @@ def _inherit(result: Result, results: Sequence[SavedResult]) -> None:
         result.methods.insert(0, f"For each participant, here {results[0].label}: {own}")
 
 
-def _analyse(job: Job, analyses: Analyses, steps: Steps, task: str, method: str) -> None:
-    steps.begin(f"{method} on task-{task}")
-    results = analyses[task, method]
-    # Sessions are pooled, unless the user chose among them.
-    source = Source("", "+".join(job.selection.sessions), task)
-    if method == names.QUALITY:
-        title, result, used, seed = "Data", _quality(results), {}, 0
-    else:
-        settings = group_settings(job, method, results)
+def _with_method(
+    job: Job, method: str, tasks: ByTask, name: str
+) -> tuple[dict[str, Result], Values]:
+    """The results by task, and the settings that made them."""
+    settings = group_settings(job, method, [each for own in tasks.values() for each in own])
+    for results in tasks.values():
         _require_one_space(results)
-        title, used, seed = (
-            METHODS[method].title,
-            config.used_by(settings, method),
-            settings.random_seed,
-        )
-        options = config.method_settings(settings, method)
-        context = Context(options, settings.inference, seed, f"{source.label}_{method}")
-        result = METHODS[method].group(results, context)
-        result.warnings += _absent(job, results)
+    options = config.method_settings(settings, method)
+    made = METHODS[method].group(
+        tasks, Context(options, settings.inference, settings.random_seed, name)
+    )
+    for task, results in tasks.items():
+        made[task].warnings += _absent(job, results)
         n_participants = len({each.subject for each in results})
         if len(results) > n_participants:
-            result.warnings.append(
+            made[task].warnings.append(
                 f"{count(len(results), 'session')} of {count(n_participants, 'participant')} were "
                 "pooled. Use --session-label to analyse one session."
             )
-    for warning in result.warnings:
-        log.warning("%s: %s", source.label, warning)
-    _inherit(result, results)
-    uris = [f"bids::{each.path.relative_to(job.output_dir).as_posix()}" for each in results]
-    write_result(job.output_dir, source, method, title, result, Provenance(uris, used, seed))
+    return made, config.used_by(settings, method)
+
+
+def _analyse(job: Job, steps: Steps, tasks: ByTask, method: str) -> None:
+    # Sessions are pooled, unless the user chose among them.
+    sessions = "+".join(job.selection.sessions)
+    label = Source("", sessions, "+".join(tasks)).label
+    steps.begin(f"{method} on {label}")
+    if method == names.QUALITY:
+        title, made, used = "Data", {task: _quality(own) for task, own in tasks.items()}, Values()
+    else:
+        title, (made, used) = (
+            METHODS[method].title,
+            _with_method(job, method, tasks, f"{label}_{method}"),
+        )
+    for task, result in made.items():
+        source = Source("", sessions, task)
+        for warning in result.warnings:
+            log.warning("%s: %s", source.label, warning)
+        if task in tasks:
+            _inherit(result, tasks[task])
+        inputs = tasks.get(task) or [each for own in tasks.values() for each in own]
+        uris = [f"bids::{each.path.relative_to(job.output_dir).as_posix()}" for each in inputs]
+        provenance = Provenance(uris, used, used.get("random_seed", 0))
+        write_result(job.output_dir, source, method, title, result, provenance)
+
+
+def _pieces(analyses: Analyses) -> list[tuple[str, ByTask]]:
+    """What is analysed in one go: one task of a method, or all if the method joins them."""
+    pieces: dict[tuple[str, str], ByTask] = {}
+    for (task, method), results in sorted(analyses.items()):
+        joins = method in METHODS and METHODS[method].joins_tasks
+        pieces.setdefault((method, "" if joins else task), {})[task] = results
+    return [(method, tasks) for (method, _), tasks in pieces.items()]
 
 
 def run_group(job: Job) -> Path:
@@ -211,12 +236,11 @@ def run_group(job: Job) -> Path:
     analyses = gather(job)
     start_dataset(job.output_dir, None)
     with progress.in_file(job.output_dir, "group"):
-        steps = Steps("group", len(analyses) + 1)
+        pieces = _pieces(analyses)
+        steps = Steps("group", len(pieces) + 1)
         failures = []
-        for task, method in sorted(analyses):
-            if error := workers.attempt(
-                partial(_analyse, job, analyses, steps, task), method, job.nprocs
-            ):
+        for method, tasks in pieces:
+            if error := workers.attempt(partial(_analyse, job, steps, tasks), method, job.nprocs):
                 failures.append(("", error))
         steps.begin("writing the report")
         report = write_report(job.output_dir, None, [str(error) for _, error in failures])

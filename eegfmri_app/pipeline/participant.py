@@ -1,7 +1,10 @@
 """The participant stage: pair, prepare once, run each method, save, report."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +12,7 @@ import numpy as np
 
 from eegfmri_app.core.grid import Grid, common_grid
 from eegfmri_app.core.result import Result
+from eegfmri_app.core.run import Run
 from eegfmri_app.core.settings import CommonSettings
 from eegfmri_app.dataset.bold_file import open_image, read_mask
 from eegfmri_app.dataset.index import Index
@@ -94,6 +98,7 @@ class _Participant:
         self.tasks = _by_task(pairing.pairs)
         n_steps = len(pairing.pairs) + len(self.tasks) * len(settings.method) + 1
         self._subject = subject
+        self.failures = list(pairing.problems)
         self._saved: set[tuple[Source, str]] = set()
         self.steps = Steps(f"sub-{subject}", n_steps)
 
@@ -132,47 +137,63 @@ class _Participant:
         write_clean_eeg(self._job.output_dir, source, own, prepared.run, clean, provenance)
         return prepared
 
-    def analyse(self, source: Source) -> list[AppError]:
-        """Run every method on one task, and return the failures of those that could not."""
+    def _attempt(self, who: str, work: Callable[[], None]) -> None:
+        """A failure is noted, and the other tasks and methods go on."""
+        try:
+            work()
+        except Exception as error:
+            log.debug("%s failed:", who, exc_info=True)
+            self.failures.append(workers.as_failure(error))
+
+    def _run_method(self, name: str, runs: Mapping[Source, Sequence[Run]]) -> None:
+        sources = {source.task: source for source in runs}
+        label = replace(next(iter(runs)), task="+".join(sources)).label
+        self.steps.begin(f"{name} on {label}")
+        context = Context(
+            config.method_settings(self._settings, name),
+            self._settings.inference,
+            self._settings.random_seed,
+            f"{label}_{name}",
+            partial(_mask_voxels, self._job.selection.bids_dir),
+        )
+        with about_file(label):
+            results = METHODS[name].participant({s.task: own for s, own in runs.items()}, context)
+        for task, result in results.items():
+            self._save(sources[task], name, result)
+
+    def _analyse_task(self, source: Source, kept: dict[Source, list[Run]]) -> None:
         settings, pairs = self._settings, self.tasks[source]
         prepared = [self._prepare(source, pair) for pair in pairs]
         notes = [*self._pairing.unpaired, *self._pairing.findings]
         self._save(source, None, quality_result(prepared, notes))
         if config.needs_bold(settings):
             _require_one_grid(prepared, pairs)
-        failures = []
+        runs = {source: [each.run for each in prepared]}
         for name in settings.method:
-            self.steps.begin(f"{name} on {source.label}")
-            context = Context(
-                config.method_settings(settings, name),
-                settings.inference,
-                settings.random_seed,
-                f"{source.label}_{name}",
-                partial(_mask_voxels, self._job.selection.bids_dir),
-            )
-            try:
-                with about_file(source.label):
-                    result = METHODS[name].participant([each.run for each in prepared], context)
-            except AppError as error:
-                log.debug("%s failed:", name, exc_info=True)
-                failures.append(error)
+            if METHODS[name].joins_tasks:
+                kept |= runs
             else:
-                self._save(source, name, result)
-        return failures
+                self._attempt(name, partial(self._run_method, name, runs))
+
+    def analyse_session(self, session: str) -> None:
+        sources = [source for source in self.tasks if source.session == session]
+        kept: dict[Source, list[Run]] = {}
+        for source in sources:
+            self._attempt(source.label, partial(self._analyse_task, source, kept))
+        for name in self._settings.method:
+            # Without one of its tasks, a joint fit would silently be another.
+            if METHODS[name].joins_tasks and len(kept) == len(sources):
+                self._attempt(name, partial(self._run_method, name, kept))
 
 
 def _process(job: Job, pairings: dict[str, Pairing], who: str) -> None:
     subject = who.removeprefix("sub-")
     settings = config.build_settings(job.values)
     participant = _Participant(job, settings, subject, pairings[subject])
-    failures = list(pairings[subject].problems)
+    failures = participant.failures
     # A run that is in doubt must not silently drop out of a pooled result.
-    for source in [] if failures else participant.tasks:
-        try:
-            failures += participant.analyse(source)
-        except Exception as error:
-            log.debug("%s failed:", source.label, exc_info=True)
-            failures.append(workers.as_failure(error))
+    for session in [] if failures else sorted({source.session for source in participant.tasks}):
+        participant.analyse_session(session)
     if failures:
         participant.outdate_the_rest()
     participant.steps.begin("writing the report")
@@ -182,17 +203,15 @@ def _process(job: Job, pairings: dict[str, Pairing], who: str) -> None:
         raise combined([("", error) for error in failures])
 
 
-def _memory_needed(pairing: Pairing) -> int:
-    """A generous estimate in bytes for the participant's largest task."""
-
-    def size(pair: Pair) -> int:
-        try:
-            return math.prod(open_image(pair.bold.image).shape) * _BYTES_PER_IMAGE_VALUE
-        except AppError:  # reported when the participant's turn comes
-            return 0
-
-    tasks = _by_task(pairing.pairs).values()
-    return _BASE_MEMORY + max((sum(map(size, pairs)) for pairs in tasks), default=0)
+def _memory_needed(pairing: Pairing, joins_tasks: bool) -> int:
+    """A generous estimate in bytes for the most that the participant holds at once."""
+    held: Counter[tuple[str, str]] = Counter()
+    for source, pairs in _by_task(pairing.pairs).items():
+        for pair in pairs:
+            with suppress(AppError):  # reported when the participant's turn comes
+                values = math.prod(open_image(pair.bold.image).shape)
+                held[source.session, "" if joins_tasks else source.task] += values
+    return _BASE_MEMORY + max(held.values(), default=0) * _BYTES_PER_IMAGE_VALUE
 
 
 def run_participants(job: Job) -> list[Path]:
@@ -213,7 +232,8 @@ def run_participants(job: Job) -> list[Path]:
                 del pairings[subject]
         at_once = job.nprocs
         if job.memory:
-            at_once = job.memory // max(map(_memory_needed, pairings.values()))
+            joins = any(METHODS[name].joins_tasks for name in settings.method)
+            at_once = job.memory // max(_memory_needed(each, joins) for each in pairings.values())
         work = partial(_process, job, pairings)
         failures = workers.run_all(work, [f"sub-{s}" for s in pairings], job.nprocs, at_once)
         if failures:

@@ -2,8 +2,8 @@
 
 import io
 from collections.abc import Callable
-from functools import wraps
-from typing import ParamSpec
+from functools import partial, wraps
+from typing import Any, ParamSpec
 
 import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -21,23 +21,26 @@ def new_figure(height: float, constrained: bool = True) -> Figure:
     return figure
 
 
+def _picture(draw: Callable[[], Figure]) -> bytes:
+    style: dict[Any, Any] = {
+        "font.size": 10,
+        "axes.titlesize": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "text.parse_math": False,  # a channel named "$x" is text
+    }
+    buffer = io.BytesIO()
+    with mpl.rc_context(style):
+        draw().savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
+
+
 def as_png(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
     """Draw in the report's style, and return the picture."""
 
     @wraps(draw)
     def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
-        with mpl.rc_context(
-            {
-                "font.size": 10,
-                "axes.titlesize": 10,
-                "axes.spines.top": False,
-                "axes.spines.right": False,
-                "legend.frameon": False,
-                "text.parse_math": False,  # a channel named "$x" is text
-            }
-        ):
-            buffer = io.BytesIO()
-            draw(*args, **kwargs).savefig(buffer, format="png", metadata={"Software": None})
-        return buffer.getvalue()
+        return _picture(partial(draw, *args, **kwargs))
 
     return render

@@ -18,9 +18,14 @@ REFERENCES = {
     "(1998). Event-related fMRI: characterizing differential responses. NeuroImage 7, 30-40.",
     "Gramfort et al., 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "
     "analysis with MNE-Python. Frontiers in Neuroscience 7, 267.",
+    "Hyvärinen, 1999": "Hyvärinen A (1999). Fast and robust fixed-point algorithms for independent "
+    "component analysis. IEEE Transactions on Neural Networks 10, 626-634.",
     "Ji et al., 2018": "Ji H, Petro NM, Chen B, Yuan Z, Wang J, Zheng N, Keil A (2018). Cross "
     "multivariate correlation coefficients as screening tool for analysis of concurrent EEG-fMRI "
     "recordings. Journal of Neuroscience Research 96, 1159-1175.",
+    "Ji et al., 2019": "Ji H, Chen B, Petro NM, Yuan Z, Zheng N, Keil A (2019). Functional source "
+    "separation for EEG-fMRI fusion: application to steady-state visual evoked potentials. "
+    "Frontiers in Neurorobotics 13, 24.",
     "Niazy et al., 2005": "Niazy RK, Beckmann CF, Iannetti GD, Brady JM, Smith SM (2005). Removal "
     "of FMRI environment artifacts from EEG data using optimal basis sets. NeuroImage 28, 720-737.",
     "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests "

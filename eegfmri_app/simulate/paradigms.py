@@ -37,6 +37,7 @@ class Activity:
 VISUAL = Region(
     "coupled", (0, -84, 4), 14, "Follows the task and, with coupling, the EEG response's size"
 )
+VISUAL_DIRECTION = (0, -1, 0.3)
 MOTION_AREA = Region("taskOnly", (46, -68, 2), 11, "Follows the task alone")
 STEADY_STATE_REGIONS = (VISUAL, MOTION_AREA)
 _TRIAL_SECONDS = 5.1
@@ -59,6 +60,6 @@ def steady_state(
     response = 16e-6 * stimulus * gain * np.sin(2 * np.pi * frequency * (since - 0.08))
     return Activity(
         pd.DataFrame({"onset": onsets, "duration": _TRIAL_SECONDS, "trial_type": "flicker"}),
-        [Dipole(VISUAL.centre, (0, -1, 0.3), response)],
+        [Dipole(VISUAL.centre, VISUAL_DIRECTION, response)],
         {VISUAL: 3 * stimulus * (1 + coupling * (gain - 1)), MOTION_AREA: 2 * stimulus},
     )

@@ -101,6 +101,7 @@ def correlation_test(
     run_lengths: Sequence[int] | None = None,
     permutations: int = 1000,
     null_model: NullModel | Literal["auto"] = "auto",
+    alpha: float = 0.05,
     seed: int | np.random.Generator = 0,
 ) -> MapTest:
     """Test fixed `predictors` (volumes, k) against `bold` (volumes, voxels).
@@ -108,6 +109,7 @@ def correlation_test(
     `nuisance` (volumes, q) and each run's mean are projected out of both. The statistic is the
     multiple correlation, or the signed r for one predictor. Predictors that were chosen by
     looking at `bold` need the choice repeated inside the null, which this does not do.
+    `alpha` only tells the `auto` null how many shifts are enough.
     """
     rng = np.random.default_rng(seed)
     n_volumes = len(bold)
@@ -117,7 +119,7 @@ def correlation_test(
     # Centring first keeps float32 from losing small signals on a large baseline.
     residuals = unit_residuals(np.subtract(bold, bold[0], dtype=np.float32), basis)
     series = restore_stationarity(predictors.reshape(n_volumes, -1), basis, lengths, rng)
-    surrogates = make_surrogates(lengths, permutations, rng, null_model)
+    surrogates = make_surrogates(lengths, permutations, rng, null_model, alpha)
     segment = Segment(
         n_volumes,
         lambda draws: unit_residuals(surrogates.apply(series, draws), basis),

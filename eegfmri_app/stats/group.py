@@ -1,6 +1,9 @@
 """Random-effects tests across participants."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.stats import false_discovery_control
 
 from eegfmri_app.stats.permutation import MapTest, NullTally
 
@@ -48,4 +51,25 @@ def sign_flip_test(
         null = t_values(signs[start : start + batch])
         for draw in np.abs(null) if two_sided else np.where(tested, null, -np.inf):
             tally.add(draw)
-    return tally.finish(t)
+    test = tally.finish(t)
+    # Flipping every sign gives the observed size again.
+    return replace(test, smallest_p=max(test.smallest_p, (1 + two_sided) / 2**n))
+
+
+def overlap_test(significant: np.ndarray, least_rate: float) -> tuple[MapTest, np.ndarray]:
+    """Test how many of `significant` (participants, voxels) meet at each voxel; and their rates.
+
+    In the null each participant's voxels lie anywhere, at that participant's own rate, so the
+    count is a sum of unequal Bernoulli draws. The family-wise correction is Bonferroni's.
+    """
+    rates, counts = np.maximum(significant.mean(axis=1), least_rate), significant.sum(axis=0)
+    chances = np.ones(1)
+    for rate in rates:
+        chances = np.convolve(chances, [1 - rate, rate])
+    tail = np.clip(np.cumsum(chances[::-1])[::-1], 1e-30, 1)  # stays above 0 as float32
+    p, family = tail[counts], np.minimum(tail * len(counts), 1)
+    expected = np.full(len(p), rates.sum())
+    q = false_discovery_control(p)
+    return MapTest(
+        counts.astype(float), p, family[counts], q, expected, np.empty(0), family[-1]
+    ), rates

@@ -19,10 +19,7 @@ class MapTest:
     q: np.ndarray  # Benjamini and Hochberg (1995)
     null_mean: np.ndarray  # of the tested magnitude
     null_max: np.ndarray  # (draws,)
-
-    @property
-    def smallest_p(self) -> float:
-        return 1 / (len(self.null_max) + 1)
+    smallest_p: float  # family-wise, that any data could have reached
 
     def corrected(self, correction: str) -> np.ndarray:
         return {"fwe": self.p_fwe, "fdr": self.q, "none": self.p}[correction]
@@ -52,4 +49,4 @@ class NullTally:
         p[~self._tested] = p_fwe[~self._tested] = 1
         q = np.ones_like(p)
         q[self._tested] = false_discovery_control(p[self._tested])
-        return MapTest(statistic, p, p_fwe, q, self._sum / n_draws, maxima)
+        return MapTest(statistic, p, p_fwe, q, self._sum / n_draws, maxima, 1 / (n_draws + 1))

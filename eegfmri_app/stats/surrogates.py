@@ -64,6 +64,14 @@ def _shifted_orders(run_lengths: Sequence[int], shifts: np.ndarray) -> np.ndarra
     )
 
 
+def chosen_model(
+    run_lengths: Sequence[int], model: NullModel | Literal["auto"], alpha: float
+) -> NullModel:
+    if model != "auto":
+        return model
+    return "shift" if math.prod(run_lengths) >= _SHIFTS_PER_ALPHA / alpha else "phase"
+
+
 def make_surrogates(
     run_lengths: Sequence[int],
     permutations: int,
@@ -77,9 +85,7 @@ def make_surrogates(
     turns to phase randomisation only where shifts are too few for `alpha`, because shifts keep a
     series whole.
     """
-    n_shifts = math.prod(run_lengths)
-    if model == "auto":
-        model = "shift" if n_shifts >= _SHIFTS_PER_ALPHA / alpha else "phase"
+    n_shifts, model = math.prod(run_lengths), chosen_model(run_lengths, model, alpha)
     shape = (permutations + 1, sum(run_lengths))
     if model == "shift":
         if n_shifts <= permutations + 1:

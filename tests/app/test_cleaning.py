@@ -100,6 +100,7 @@ def test_the_real_p3_keeps_its_unfiltered_size(dataset, reference):
         dataset, eeg, channels, "second", False, "eeg.reference=recorded"
     )
     assert p3(result, raw) == pytest.approx(p3(models.lowered(eeg, SFREQ), raw), rel=0.1)
+    assert cases.alpha_kept(result, models.lowered(eeg, SFREQ)) == pytest.approx(1, abs=0.1)
     assert "blink" in table(out, "cleaning", "quality")["components"].item()
 
 

@@ -16,10 +16,12 @@ import pytest
 from bids import BIDSLayout
 from scipy.ndimage import binary_dilation
 
+from eegfmri_app.simulate import scalp
+from eegfmri_app.simulate.paradigms import VISUAL, VISUAL_DIRECTION, Dipole
 from tests.builders import app, statmap, table
 
 pytestmark = pytest.mark.xdist_group("study")
-SETTINGS = ("--method", "xmcc", "--set", "xmcc.frequency=10")
+SETTINGS = ("--method", "xmcc", "fss", "--set", "xmcc.frequency=10", "fss.frequency=10")
 
 
 def fingerprint(folder):
@@ -59,15 +61,40 @@ def test_the_planted_region_is_found_and_the_task_region_is_not(study, who, cont
     assert peak["label"] in (study / "out" / f"{who}.html").read_text().split("</section>")[0]
 
 
+@pytest.mark.parametrize(
+    ("who", "contrast"), [("sub-02", "eeg"), ("group", "eeg"), ("group", "overlap")]
+)
+def test_fss_finds_the_planted_region(study, who, contrast):
+    significant = statmap(study / "out" / who, contrast, "pfwe", "fss") <= 0.05
+    assert significant[truth(study, "coupled")].mean() > 0.5
+    assert not significant[~binary_dilation(truth(study, "coupled"), iterations=2)].any()
+
+
+def test_fss_finds_the_planted_pattern(study):
+    planted = scalp.patterns([Dipole(VISUAL.centre, VISUAL_DIRECTION, np.empty(0))])[:, 0]
+    for folder in study.glob("out/sub-*/"):
+        assert abs(np.corrcoef(table(folder, "components", "fss")["pattern"], planted)[0, 1]) > 0.95
+
+
 def test_without_coupling_nothing_is_found(tmp_path):
     assert (
-        app("simulate", tmp_path / "bids", "--participants", 2, "--voxel-size", 10, "--no-coupling")
+        app(
+            "simulate",
+            tmp_path / "bids",
+            "--participants",
+            2,
+            "--voxel-size",
+            10,
+            "--no-coupling",
+            "--no-artifacts",
+        )
         == 0
     )
     for level in ("participant", "group"):
         assert app(tmp_path / "bids", tmp_path / "out", level, *SETTINGS, "--nprocs", 1) == 0
     for who in ("sub-01", "sub-02", "group"):
         assert statmap(tmp_path / "out" / who, "eeg", "pfwe").min() > 0.05
+        assert statmap(tmp_path / "out" / who, "eeg", "pfwe", "fss").min() > 0.05
         assert statmap(tmp_path / "out" / who, "task", "pfwe").min() <= 0.05
 
 
@@ -90,7 +117,7 @@ def test_pybids_finds_every_result_by_entity(study):
         entities = {long_names.get(k, k): v for k, v in (pair.split("-") for pair in pairs)}
         query = {"subject": None, **entities, "suffix": suffix, "extension": "".join(path.suffixes)}
         assert layout.get(return_type="filename", **query) == [str(path)]
-    (image,) = layout.get(subject="02", contrast="eeg", stat="r", extension=".nii.gz")
+    (image,) = layout.get(subject="02", contrast="eeg", stat="r", desc="xmcc", extension=".nii.gz")
     assert image.get_metadata()["Settings"]["xmcc"]["frequency"] == 10
 
 

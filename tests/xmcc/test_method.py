@@ -1,32 +1,25 @@
 """Both stages on runs in memory, against explicit regressions and planted truth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from nilearn.glm.first_level import compute_regressor
 
-from eegfmri_app.core.result import Result
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.errors import DataError
-from eegfmri_app.methods import maps
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.xmcc import figures, group, participant
+from eegfmri_app.methods.xmcc import group, participant
 from eegfmri_app.methods.xmcc.analysis import Concatenation
 from eegfmri_app.methods.xmcc.coefficients import normalised_xmcc, pre
 from eegfmri_app.methods.xmcc.extraction import extract
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 from tests.builders import ar1, make_run
+from tests.results import InMemory, found, frame, values
 
 SFREQ, TR, START = 50.0, 2.0, 4.0
 PATCH = np.arange(60) < 6
 pytestmark = pytest.mark.usefixtures("no_pictures")
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    for module, name in ((maps, "brain_map"), (figures, "topographies"), (figures, "selection")):
-        monkeypatch.setattr(module, name, lambda *_, **__: b"")
 
 
 def simulated(seed, coupling=1.0, lag=4.0, task=False, n_volumes=120, locked=True):
@@ -58,14 +51,6 @@ def context(inference=None, **options):
     )
 
 
-def values(result, contrast, stat):
-    return next(m.values for m in result.maps if (m.contrast, m.stat) == (contrast, stat))
-
-
-def frame(result, suffix):
-    return next(table.frame for table in result.tables if table.suffix == suffix)
-
-
 def selected(result):
     (row,) = frame(result, "metrics").query("selected").itertuples()
     return row
@@ -73,10 +58,6 @@ def selected(result):
 
 def residuals(data, covariates):
     return data - covariates @ np.linalg.lstsq(covariates, data)[0]
-
-
-def found(result, contrast="eeg"):
-    return values(result, contrast, "pfwe") <= 0.05
 
 
 @pytest.mark.parametrize("null_model", ["shift", "phase", "shuffle"])
@@ -246,21 +227,6 @@ def test_a_lag_never_crosses_a_runs_edge():
 def test_settings_that_do_not_fit_the_data_are_named(options, words):
     with pytest.raises(DataError, match=words):
         participant.analyse([simulated(0)], context(**options))
-
-
-@dataclass
-class InMemory:
-    subject: str
-    result: Result
-
-    label = property(lambda self: f"sub-{self.subject}")
-    facts = property(lambda self: self.result.facts)
-
-    def grid(self):
-        return self.result.grid
-
-    def array(self, name):
-        return self.result.arrays[name]
 
 
 def analyse_group(runs, options):

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
@@ -12,7 +11,7 @@ from eegfmri_app.core.words import suggestion
 from eegfmri_app.eeg.montage import find_channel, template_positions
 from eegfmri_app.errors import DataError, SettingsError
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.design import Design, build_design, stimulus_share
+from eegfmri_app.methods.design import Design, lagged_design, stimulus_share
 from eegfmri_app.methods.pooling import shared_channels
 from eegfmri_app.methods.xmcc import features
 from eegfmri_app.methods.xmcc.analysis import batches, target_factor
@@ -173,21 +172,7 @@ def _timing_warnings(design: Design, windows: Mapping[float, features.Windows]) 
 def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> Extraction:
     options, inference = context.options, context.inference
 
-    def usable(run: Run) -> np.ndarray:
-        return np.logical_and.reduce([run.usable(lag, _span(run, options)) for lag in options.lags])
-
-    def in_eeg(run: Run, events: pd.DataFrame) -> np.ndarray:
-        span = _span(run, options)
-        shares = [stimulus_share(events, run.volume_times - lag, span) for lag in options.lags]
-        return np.column_stack(shares)
-
-    def motion_in_eeg(run: Run) -> np.ndarray:
-        if run.displacement is None:
-            return np.empty((len(run.bold), 0))
-        span = _span(run, options)
-        return np.column_stack([run.during(run.displacement, lag, span) for lag in options.lags])
-
-    design = build_design(runs, [usable(run) for run in runs], inference, in_eeg, motion_in_eeg)
+    design = lagged_design(runs, options.lags, lambda run: _span(run, options), inference)
     rows, lost = shared_channels([run.eeg.channels for run in design.runs])
     rows_of = dict(zip(design.runs, rows, strict=True))
     first = design.runs[0].eeg

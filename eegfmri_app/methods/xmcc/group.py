@@ -12,15 +12,15 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.eeg.montage import plain_name
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.maps import MapReport, inference_paragraph
-from eegfmri_app.methods.pooling import shared_channels, shared_grid
+from eegfmri_app.methods.maps import MapReport
+from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_channels, shared_grid
+from eegfmri_app.methods.wording import inference_paragraph
 from eegfmri_app.methods.xmcc import recording, text
 from eegfmri_app.methods.xmcc.analysis import Concatenation
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 from eegfmri_app.methods.xmcc.summary import Summary
 from eegfmri_app.stats.group import sign_flip_test
 
-_PRIOR_DOF = 10  # r has about the same variance at every voxel
 _PARTICIPANT_COLUMNS = {
     "participant": "Participant and session",
     "volumes": "Volumes analysed",
@@ -41,15 +41,6 @@ def _reference_warnings(results: Sequence[StoredResult]) -> list[str]:
     ]
 
 
-def _excess_by_participant(results: Sequence[StoredResult], grid: Grid) -> np.ndarray:
-    """(participants, voxels); one person's sessions are not independent, so they are averaged."""
-    sessions: dict[str, list[np.ndarray]] = {}
-    for each in results:
-        excess = each.grid().within(np.array(each.array("excess")), grid)
-        sessions.setdefault(each.subject, []).append(excess)
-    return np.array([np.mean(maps, axis=0) for maps in sessions.values()])
-
-
 def _add_random_effects(
     results: Sequence[StoredResult],
     grid: Grid,
@@ -58,14 +49,14 @@ def _add_random_effects(
     maps: MapReport,
 ) -> list[str]:
     """Add the map, and return its methods text."""
-    excess = _excess_by_participant(results, grid)
+    excess = by_participant(results, "excess", grid)
     if len(excess) < 2:
         result.warnings.append("There is one participant only, so no random-effects map.")
         return []
     test = sign_flip_test(
         excess,
         two_sided=False,
-        prior_dof=_PRIOR_DOF,
+        prior_dof=PRIOR_DOF,
         permutations=context.inference.permutations,
         seed=context.rng("signs"),
     )
@@ -81,7 +72,7 @@ def _add_random_effects(
     result.findings.append(
         f"Across {count(len(excess), 'participant')} (random effects): {phrase}."
     )
-    return [text.random_effects_paragraph(len(test.null_max), _PRIOR_DOF)]
+    return [text.random_effects_paragraph(len(test.null_max), PRIOR_DOF)]
 
 
 def analyse(results: Sequence[StoredResult], context: Context[XmccSettings]) -> Result:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from eegfmri_app.core.result import Result, Table
 from eegfmri_app.core.run import Run
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.maps import MapReport, inference_paragraph
+from eegfmri_app.methods.design import VOLUME_COLUMNS
+from eegfmri_app.methods.maps import MapReport
 from eegfmri_app.methods.pooling import shared_grid
+from eegfmri_app.methods.wording import covariates_paragraph, inference_paragraph
 from eegfmri_app.methods.xmcc import text
 from eegfmri_app.methods.xmcc.analysis import Concatenation, Selection
 from eegfmri_app.methods.xmcc.extraction import Extraction, extract
@@ -21,19 +22,9 @@ def _timeseries(extraction: Extraction, selection: Selection, feature: str) -> T
     design, recording = extraction.design, extraction.recording
     values = extraction.values[recording.lag_of_draw[0], :, selection.feature[0]]
     names = {f"{feature}_{recording.channels[row]}": row for row in selection.chosen}
-    frame = pd.DataFrame(
-        {
-            "run_name": design.stack(lambda run: np.full(len(run.bold), run.name)),
-            "volume": design.stack(lambda run: np.arange(len(run.bold))),
-            "time": design.stack(lambda run: run.volume_times),
-        }
-        | {name: values[:, row] for name, row in names.items()}
-    )
-    columns = {
-        "run_name": "The run",
-        "volume": "Index of the volume in the BOLD file, from 0; unused volumes have no row",
-        "time": "The volume's time in seconds, on the cleaned EEG's clock",
-    } | dict.fromkeys(names, "A selected predictor, one lag before the volume, with covariates in")
+    frame = design.volumes().assign(**{name: values[:, row] for name, row in names.items()})
+    about = "A selected predictor, one lag before the volume, with covariates in"
+    columns = VOLUME_COLUMNS | dict.fromkeys(names, about)
     return Table("timeseries", "Selected predictors", frame, columns, section=None)
 
 
@@ -58,7 +49,7 @@ def analyse(runs: Sequence[Run], context: Context[XmccSettings]) -> Result:
 
     result.methods += [
         text.features_paragraph(options, extraction),
-        text.covariates_paragraph(context.inference, extraction.design),
+        covariates_paragraph(context.inference, extraction.design),
         *summary.paragraphs(),
         inference_paragraph(context.inference, grid),
     ]

@@ -4,7 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from eegfmri_app.core.settings import EegSettings, MethodSettings, Names, OneOrMore, setting
+from eegfmri_app.core.settings import (
+    EegSettings,
+    MethodSettings,
+    Names,
+    OneOrMore,
+    require_in_band,
+    setting,
+)
 from eegfmri_app.errors import SettingsError
 
 Feature = Literal["amplitude", "pli", "ipli", "power"]
@@ -142,15 +149,7 @@ class XmccSettings(MethodSettings):
         self.check_band((eeg.high_pass, eeg.low_pass))
 
     def check_band(self, kept: tuple[float, float]) -> None:
-        needed: dict[str, tuple[float, ...]] = {}
         if self.is_steady_state and self.frequency:
-            needed["frequency"] = (self.frequency,)
+            require_in_band("xmcc.frequency", (self.frequency,), kept)
         if "power" in self.features:
-            needed["band"] = self.band
-        for key, edges in needed.items():
-            if min(edges) < kept[0] or max(edges) > kept[1]:
-                raise SettingsError(
-                    f"xmcc.{key} ({' to '.join(f'{edge:g}' for edge in edges)} Hz) lies outside "
-                    f"the {kept[0]:g} to {kept[1]:g} Hz that the cleaned EEG holds.",
-                    "Change it, or eeg.high_pass, eeg.low_pass and eeg.sampling_rate.",
-                )
+            require_in_band("xmcc.band", self.band, kept)

@@ -9,7 +9,8 @@ from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.words import listing
 from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.maps import NOTHING, MapReport, inference_warnings, threshold_words
+from eegfmri_app.methods.maps import NOTHING, MapReport
+from eegfmri_app.methods.wording import inference_warnings, task_scope, threshold_words
 from eegfmri_app.methods.xmcc import figures, text
 from eegfmri_app.methods.xmcc.analysis import Concatenation, Selection
 from eegfmri_app.methods.xmcc.coefficients import muc_of_correlation
@@ -73,7 +74,7 @@ class Summary:
         options, inference = self._context.options, self._context.inference
         recordings = self._data.recordings
         has_task = any(each.beyond_task for each in recordings)
-        scope = " beyond what the task explains" if has_task and inference.task_covariates else ""
+        scope = task_scope(inference, has_task)
         pooled = " in the concatenated participants" if len(recordings) > 1 else ""
         self._finding = self._maps.add(
             "eeg",

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.core.words import count, listing
-from eegfmri_app.methods.design import Design
-from eegfmri_app.methods.maps import null_words
+from eegfmri_app.methods.wording import null_words, task_warnings
 from eegfmri_app.methods.xmcc.analysis import MOST_TARGET_VOXELS, Selection
 from eegfmri_app.methods.xmcc.extraction import Extraction
 from eegfmri_app.methods.xmcc.recording import Recording
@@ -21,13 +20,6 @@ PRE_SENTENCE = (
     "The proportional reduction of error (PRE) compared the task model with and without the "
     "selected predictors."
 )
-_TASK_MODELS = {
-    "flexible": "the canonical HRF (Friston et al., 1998), its time and dispersion derivatives "
-    "and the lagged stimulus, for each condition",
-    "canonical": "the canonical HRF (Friston et al., 1998) and the lagged stimulus, for each "
-    "condition",
-    "onsets": "the canonical HRF (Friston et al., 1998) at every onset",
-}
 
 
 def feature_words(feature: str, options: XmccSettings) -> str:
@@ -43,29 +35,12 @@ def lag_words(lags: Sequence[float]) -> str:
 def caveats(
     options: XmccSettings, inference: InferenceSettings, recordings: Sequence[Recording]
 ) -> list[str]:
-    warnings = []
-    with_task = sum(each.beyond_task is not None for each in recordings)
+    with_task = [each.beyond_task is not None for each in recordings]
+    warnings = task_warnings(inference, with_task, expects_task=options.is_steady_state)
     if not options.reselect:
         warnings.append(
             "The predictors were chosen to fit BOLD but not chosen again in the null "
             "(xmcc.reselect: false), so these p-values are too small."
-        )
-    if with_task and not inference.task_covariates:
-        warnings.append(
-            "The task is not a covariate, so the eeg map includes regions that merely follow the "
-            "same stimuli as the EEG. The pre map shows what the EEG adds."
-        )
-    if with_task and inference.task_model == "onsets":
-        warnings.append(
-            "With inference.task_model: onsets, whatever one HRF at the onsets misses of the task "
-            "response counts as the EEG's contribution."
-        )
-    if with_task < len(recordings) and (options.is_steady_state or with_task):
-        warnings.append(
-            "No task events were found"
-            + (f" for {len(recordings) - with_task} of {len(recordings)}" if with_task else "")
-            + ", so there is no BOLD-alone or PRE map, and a response of both modalities to the "
-            "same stimuli would pass for coupling. Add an events.tsv."
         )
     return warnings
 
@@ -85,22 +60,6 @@ def features_paragraph(options: XmccSettings, extraction: Extraction) -> str:
     if extraction.ipli_reference:
         sentences.append(f"iPLI was taken against {extraction.ipli_reference}.")
     return " ".join(sentences)
-
-
-def covariates_paragraph(inference: InferenceSettings, design: Design) -> str:
-    sentence = (
-        f"{count(sum(design.run_lengths), 'volume')} of {count(len(design.runs), 'run')} were "
-        "analysed. Confounds and drift were projected out of BOLD and the EEG features together."
-    )
-    if any(run.displacement is not None for run in design.runs):
-        sentence += " So was the framewise displacement at the time of the EEG features."
-    if not design.task.shape[1]:
-        return sentence
-    role = "was projected out with them" if inference.task_covariates else "served only for PRE"
-    return (
-        f"{sentence} The task ({listing(design.conditions)}) was modelled by "
-        f"{_TASK_MODELS[inference.task_model]}; this model {role}."
-    )
 
 
 def selection_paragraph(

@@ -1,0 +1,89 @@
+"""Which of a task's events are trials that FSS can use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.words import count
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods.design import task_events
+from eegfmri_app.methods.fss.separation import MIN_TRIALS
+from eegfmri_app.methods.fss.settings import FssSettings
+
+_SHORTEST_SECONDS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    onsets: list[np.ndarray]  # for each run
+    window: tuple[float, float]
+    post_window: tuple[float, float]  # after the onset
+    quiet_after: np.ndarray  # (trials,) true where that window is good and has no stimulus
+    warnings: list[str]
+
+
+def _window(task: str, durations: np.ndarray, options: FssSettings) -> tuple[float, float]:
+    if options.response_window:
+        return options.response_window
+    if np.median(durations) < _SHORTEST_SECONDS:
+        raise DataError(
+            f"The events of the task {task} have no duration, so the response window is unknown.",
+            "Set fss.response_window: [start, end] in seconds.",
+        )
+    return 0.0, float(np.median(durations))
+
+
+def choose_trials(
+    task: str, runs: Sequence[Run], options: FssSettings, conditions: Sequence[str] | None
+) -> Choice | None:
+    """None if the task has no such events."""
+    key = "fss.conditions" if options.conditions else "inference.conditions"
+    events = task_events(runs, options.conditions or conditions, key)
+    durations = np.concatenate([table["duration"] for table in events])
+    if not len(durations):
+        return None
+    window = _window(task, durations, options)
+    usual_end = max(float(np.median(durations)), window[1])
+    post = (usual_end + options.post_window[0], usual_end + options.post_window[1])
+    chosen, quiet, n_overlapping = [], [], 0
+    for run, table in zip(runs, events, strict=True):
+        onsets, lengths = table["onset"].to_numpy(), table["duration"].to_numpy()
+        ends = onsets + np.where(lengths < _SHORTEST_SECONDS, window[1], lengths)
+        overlaps = (
+            np.append(-np.inf, np.maximum.accumulate(ends))[:-1]
+            > onsets + options.baseline[0] + 0.01
+        )
+        long_enough = ends - onsets >= 0.9 * min(window[1], np.median(durations))
+        good = (
+            ~overlaps
+            & long_enough
+            & run.eeg.is_good(onsets + options.baseline[0], onsets + window[1])
+        )
+        alone = np.append(onsets, np.inf)[1:] >= onsets + post[1]
+        chosen.append(onsets[good])
+        quiet.append((alone & run.eeg.is_good(onsets + post[0], onsets + post[1]))[good])
+        n_overlapping += int(overlaps.sum())
+    n_trials = sum(map(len, chosen))
+    if n_overlapping > len(durations) / 2:
+        raise DataError(
+            f"In {n_overlapping} of {len(durations)} trials of the task {task}, the baseline "
+            f"({options.baseline[0]:g} to {options.baseline[1]:g} s) overlaps the previous "
+            "stimulus.",
+            "Shorten fss.baseline, or name only the flickering trials in fss.conditions.",
+        )
+    if n_trials < MIN_TRIALS:
+        raise DataError(
+            f"The task {task} has too few trials: {n_trials} of {len(durations)} are usable, and "
+            f"FSS needs {MIN_TRIALS}.",
+            "Check fss.conditions and the EEG's bad segments, or choose tasks with --task-id.",
+        )
+    warnings = []
+    if n_trials < len(durations):
+        warnings.append(
+            f"{count(len(durations) - n_trials, 'trial')} of {len(durations)} were left out: "
+            f"{n_overlapping} for a baseline that overlaps the previous stimulus, the others for "
+            "bad EEG or a short stimulus."
+        )
+    return Choice(chosen, window, post, np.concatenate(quiet), warnings)
