@@ -40,7 +40,7 @@ def centre_and_scale(bold: np.ndarray, kept: np.ndarray) -> bool:
     bold -= mean
     in_percent = has_baseline(mean, np.sqrt(np.einsum("nv,nv->v", bold, bold) / len(bold)))
     if in_percent:
-        bold *= 100 / np.maximum(mean, 0.1 * np.median(mean))
+        bold *= 100 / np.maximum(mean, 1e-3 * np.median(mean))
     return in_percent
 
 

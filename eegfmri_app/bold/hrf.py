@@ -27,6 +27,11 @@ def _kernels() -> tuple[np.ndarray, np.ndarray]:
     return kernels, (np.cumsum(kernels, axis=1) - kernels / 2) * _STEP
 
 
+def kernel_at(delays: np.ndarray, kernel: int = 0) -> np.ndarray:
+    """The canonical HRF (0), or its derivative in time (1) or dispersion (2)."""
+    return np.interp(delays, _TIMES, _kernels()[0][kernel], left=0, right=0)
+
+
 def event_response(
     onsets: np.ndarray, durations: np.ndarray, times: np.ndarray, kernel: int = 0
 ) -> np.ndarray:
@@ -35,7 +40,7 @@ def event_response(
     `onsets` is (..., events) and the result (..., times). `kernel` is 0 for the canonical HRF,
     1 for its time derivative and 2 for its dispersion derivative.
     """
-    impulse, integral = (table[kernel] for table in _kernels())
+    integral = _kernels()[1][kernel]
     response = np.zeros((*onsets.shape[:-1], len(times)))
     for event, duration in enumerate(durations):
         since = times - onsets[..., event, None]
@@ -43,5 +48,5 @@ def event_response(
             response += np.interp(since, _TIMES, integral)
             response -= np.interp(since - duration, _TIMES, integral)
         else:
-            response += _IMPULSE_SECONDS * np.interp(since, _TIMES, impulse, right=0)
+            response += _IMPULSE_SECONDS * kernel_at(since, kernel)
     return response

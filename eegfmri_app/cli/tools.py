@@ -27,6 +27,13 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
 @click.command(cls=options.Command, context_settings=options.HELP | {"show_default": True})
 @click.argument("folder", metavar="DIR", type=options.PATH)
 @click.option("--participants", default=6, type=click.IntRange(1, 9999))
+@click.option(
+    "--tasks",
+    multiple=True,
+    default=["ssvep"],
+    type=click.Choice(["ssvep", "rest", "spikes", "oddball"]),
+    help="One or more.",
+)
 @click.option("--sessions", default=1, type=click.IntRange(1, 99), help="1 writes no ses- level.")
 @click.option("--runs", default=1, type=click.IntRange(1, 99))
 @click.option("--volumes", default=200, type=click.IntRange(40, 5000), help="In each run.")
@@ -39,7 +46,7 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     "--coupling",
     default=1.0,
     type=click.FloatRange(0, 10),
-    help="How strongly BOLD follows the EEG response's fluctuations.",
+    help="How strongly BOLD follows the EEG's fluctuations.",
 )
 @click.option("--no-coupling", is_flag=True, help="Both still follow the task, but not each other.")
 @click.option(
@@ -47,11 +54,15 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
 )
 @click.option("--random-seed", "--seed", "seed", default=0, type=click.IntRange(min=0))
 @options.verbose
-def simulate(folder: Path, no_coupling: bool, verbose: int, **choices: Any) -> None:
+def simulate(
+    folder: Path, no_coupling: bool, artifacts: bool, verbose: int, **choices: Any
+) -> None:
     """Write a simulated study to DIR, with its truth under derivatives/truth."""
     from eegfmri_app.pipeline import demo, progress
     from eegfmri_app.simulate.study import Study
 
+    choices["tasks"] = tuple(dict.fromkeys(choices["tasks"]))
+    choices["corrected"] = () if artifacts else choices["tasks"]
     study = Study(**(choices | {"coupling": 0.0} if no_coupling else choices))
     with progress.on_screen(bool(verbose)):
         demo.simulate(folder.absolute(), study)

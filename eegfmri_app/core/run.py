@@ -7,6 +7,8 @@ import pandas as pd
 
 from eegfmri_app.core.grid import Grid
 
+EVENT_COLUMN = "column:"  # marks the further columns of events.tsv that hold numbers
+
 
 def _freeze(instance: object) -> None:
     """Methods share runs, so none may write into their arrays."""

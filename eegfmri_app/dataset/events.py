@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.core.run import EVENT_COLUMN
 from eegfmri_app.core.text import read_table
 from eegfmri_app.core.words import listing
 from eegfmri_app.errors import DataError
@@ -51,6 +53,9 @@ def read_events(path: Path | None) -> tuple[pd.DataFrame, list[str]]:
     events = pd.DataFrame(
         {"onset": onsets, "duration": durations, "trial_type": pd.Series(names, dtype=str)}
     )
+    for name in [name for name in table.columns if name not in COLUMNS]:
+        with suppress(DataError):  # text
+            events[EVENT_COLUMN + name] = table.numbers(name)
     warnings = list(table.warnings)
     if undated := [
         line for line, onset in zip(table.lines, onsets, strict=True) if np.isnan(onset)
@@ -132,8 +137,8 @@ def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[
     exact; trial types that only the EEG has are kept, but outside the task.
     """
     if scanner.empty:
-        return eeg[COLUMNS].assign(is_task=True).reset_index(drop=True), []
-    task = scanner[COLUMNS].assign(is_task=True)
+        return eeg.assign(is_task=True).reset_index(drop=True), []
+    task = scanner.assign(is_task=True)
     recorded, disputed = times_by_name(eeg), []
     for name, times in times_by_name(task).items():
         if name not in recorded:
@@ -143,6 +148,6 @@ def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[
         task.loc[task["trial_type"] == name, "onset"] = times + np.where(close, shift, 0)
         if close.sum() < 0.5 * min(len(times), len(recorded[name])):
             disputed.append(name)
-    others = eeg[~eeg["trial_type"].isin(task["trial_type"])][COLUMNS].assign(is_task=False)
+    others = eeg[~eeg["trial_type"].isin(task["trial_type"])].assign(is_task=False)
     merged = pd.concat([task, others]).sort_values("onset", kind="stable", ignore_index=True)
     return merged, disputed

@@ -79,9 +79,14 @@ def _conditions(events: Sequence[pd.DataFrame]) -> list[str]:
 
 
 def task_events(
-    runs: Sequence[Run], conditions: Sequence[str] | None, key: str = "inference.conditions"
+    runs: Sequence[Run],
+    conditions: Sequence[str] | None,
+    key: str = "inference.conditions",
+    apart_from: Sequence[str] = (),
 ) -> list[pd.DataFrame]:
-    bare = [run.name for run in runs if run.events.empty]
+    """Each run's events of the `conditions` that the setting `key` names, or of the whole task."""
+    events = [run.events[~run.events["trial_type"].isin(apart_from)] for run in runs]
+    bare = [run.name for run, table in zip(runs, events, strict=True) if table.empty]
     if 0 < len(bare) < len(runs):
         raise DataError(
             f"There are no events for {listing(bare)}, though other runs of the task have some. "
@@ -89,15 +94,15 @@ def task_events(
             "Add its events.tsv, or leave the run out with --bids-filter-file.",
         )
     if conditions is None:
-        return [run.events[run.events["is_task"]] for run in runs]
-    known = _conditions([run.events for run in runs])
+        return [table[table["is_task"]] for table in events]
+    known = _conditions(events)
     # One list may serve several tasks, so only a list that matches nothing is a mistake.
     if conditions and known and not set(conditions) & set(known):
         raise DataError(
             f"{key} names '{conditions[0]}', but no event has that trial type.",
             suggestion(conditions[0], known),
         )
-    return [run.events[run.events["trial_type"].isin(conditions)] for run in runs]
+    return [table[table["trial_type"].isin(conditions)] for table in events]
 
 
 def stimulus_share(events: pd.DataFrame, centres: np.ndarray, span: float) -> np.ndarray:

@@ -66,15 +66,19 @@ class MapReport:
 
     @staticmethod
     def _phrase(table: pd.DataFrame, symbol: str) -> str:
-        top = table.iloc[0]
-        where = f"({top.x:.0f}, {top.y:.0f}, {top.z:.0f}) mm"
-        if isinstance(top.label, str):
-            where = f"{top.label} at {where}"
-        return (
-            f"{count(int(table['size_voxels'].sum()), 'significant voxel')} in "
-            f"{count(len(table), 'cluster')}, strongest in {where} "
-            f"({symbol} = {top.peak:.3g}, p = {top.p:.2g})"
-        )
+        def peak(rows: pd.DataFrame) -> str:
+            top = rows.iloc[0]
+            where = f"({top.x:.0f}, {top.y:.0f}, {top.z:.0f}) mm"
+            if isinstance(top.label, str):
+                where = f"{top.label} at {where}"
+            return f"{where} ({symbol} = {top.peak:.3g}, p = {top.p:.2g})"
+
+        positive, negative = table[table["peak"] > 0], table[table["peak"] < 0]
+        peaks = f"strongest in {peak(table)}"
+        if len(positive) and len(negative):
+            peaks = f"most positive in {peak(positive)} and most negative in {peak(negative)}"
+        voxels = count(int(table["size_voxels"].sum()), "significant voxel")
+        return f"{voxels} in {count(len(table), 'cluster')}, {peaks}"
 
     def finish(self) -> None:
         filled = [table for table in self._tables if len(table)] or self._tables[:1]

@@ -6,12 +6,23 @@ import numpy as np
 
 from eegfmri_app.core.grid import Grid, common_grid
 from eegfmri_app.core.result import StoredResult
-from eegfmri_app.core.words import listing
+from eegfmri_app.core.words import listing, suggestion
 from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.errors import DataError
 
 PRIOR_DOF = 10  # that moderate a group's variance: r varies about alike at every voxel
 _MOST_VOXELS = 0.8
+
+
+def named_channel(name: str, channels: Sequence[str], key: str) -> str:
+    """The channel that the setting `key` means."""
+    found = find_channel(name, channels)
+    if found is None:
+        raise DataError(
+            f"{key} names '{name}', which is not a good channel of every run.",
+            suggestion(name, channels),
+        )
+    return found
 
 
 def shared_channels(channel_lists: Sequence[Sequence[str]]) -> tuple[list[list[int]], list[str]]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from eegfmri_app.core.settings import MethodSettings
 from eegfmri_app.methods.fss.settings import FssSettings
+from eegfmri_app.methods.glm.settings import GlmSettings
 from eegfmri_app.methods.preprocess.settings import PreprocessSettings
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 
@@ -48,5 +49,6 @@ METHODS = {
         Method("preprocess", "EEG cleaning", PreprocessSettings, needs_bold=False),
         Method("xmcc", "xMCC", XmccSettings),
         Method("fss", "FSS", FssSettings, joins_tasks=True),
+        Method("glm", "EEG-informed GLM", GlmSettings),
     ]
 }

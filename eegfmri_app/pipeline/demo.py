@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from eegfmri_app.dataset.selection import Selection
-from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline.group import run_group
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.participant import run_participants
 from eegfmri_app.pipeline.progress import Steps
 from eegfmri_app.simulate.study import Study, write_study
+
+_METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm"]}
 
 
 def simulate(folder: Path, study: Study) -> None:
@@ -19,10 +20,12 @@ def simulate(folder: Path, study: Study) -> None:
 
 def run_demo(folder: Path, nprocs: int) -> Path:
     """Write `folder`/bids and `folder`/output, and return the group's report."""
-    study = Study()
+    # One task shows the cleaning of raw EEG; the other is spared the time that it takes.
+    study = Study(tasks=tuple(_METHODS_BY_TASK), corrected=("rest",))
     simulate(folder / "bids", study)
     flicker = {"frequency": study.frequency}
-    values = {"method": list(METHODS), "xmcc": flicker, "fss": flicker}
-    job = Job(Selection(folder / "bids"), folder / "output", values, nprocs=nprocs)
-    run_participants(job)
-    return run_group(job)
+    for task, methods in _METHODS_BY_TASK.items():
+        selection = Selection(folder / "bids", tasks=[task])
+        values = {"method": methods, "xmcc": flicker, "fss": flicker}
+        run_participants(Job(selection, folder / "output", values, nprocs=nprocs))
+    return run_group(Job(Selection(folder / "bids"), folder / "output", nprocs=nprocs))

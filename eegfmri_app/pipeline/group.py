@@ -21,6 +21,7 @@ from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, workers
 from eegfmri_app.pipeline.config import Values
+from eegfmri_app.pipeline.inputs import FileInputs
 from eegfmri_app.pipeline.job import Job, check_folders, choose_participants
 from eegfmri_app.pipeline.progress import Steps, log
 from eegfmri_app.plots.quality import group_quality
@@ -182,9 +183,10 @@ def _with_method(
     settings = group_settings(job, method, [each for own in tasks.values() for each in own])
     for results in tasks.values():
         _require_one_space(results)
+    inputs = FileInputs(job.selection.bids_dir, job.output_dir)
     options = config.method_settings(settings, method)
     made = METHODS[method].group(
-        tasks, Context(options, settings.inference, settings.random_seed, name)
+        tasks, Context(options, settings.inference, settings.random_seed, name, inputs)
     )
     for task, results in tasks.items():
         made[task].warnings += _absent(job, results)

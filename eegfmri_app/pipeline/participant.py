@@ -8,13 +8,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from eegfmri_app.core.grid import Grid, common_grid
+from eegfmri_app.core.grid import common_grid
 from eegfmri_app.core.result import Result
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.settings import CommonSettings
-from eegfmri_app.dataset.bold_file import open_image, read_mask
+from eegfmri_app.dataset.bold_file import open_image
 from eegfmri_app.dataset.index import Index
 from eegfmri_app.dataset.inspection import inspect
 from eegfmri_app.dataset.pairing import Pair, Pairing, find_pairs
@@ -33,6 +31,7 @@ from eegfmri_app.errors import AppError, DataError, NothingMatchedError, about_f
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, workers
+from eegfmri_app.pipeline.inputs import FileInputs, keep_participants
 from eegfmri_app.pipeline.job import Job, check_folders, choose_participants, require_folder
 from eegfmri_app.pipeline.prepare import Prepared, input_files, prepare, quality_result
 from eegfmri_app.pipeline.progress import Steps, log
@@ -74,10 +73,6 @@ def _by_task(pairs: Sequence[Pair]) -> dict[Source, list[Pair]]:
         source = Source(*(pair.entities.get(key, "") for key in ("subject", "session", "task")))
         tasks.setdefault(source, []).append(pair)
     return tasks
-
-
-def _mask_voxels(bids_dir: Path, name: str, grid: Grid) -> np.ndarray:
-    return read_mask(bids_dir / Path(name).expanduser(), grid.mask.shape, grid.affine)[grid.mask]
 
 
 def _require_one_grid(prepared: Sequence[Prepared], pairs: Sequence[Pair]) -> None:
@@ -149,12 +144,17 @@ class _Participant:
         sources = {source.task: source for source in runs}
         label = replace(next(iter(runs)), task="+".join(sources)).label
         self.steps.begin(f"{name} on {label}")
+        entities = {
+            run: pair.entities
+            for source, own in runs.items()
+            for run, pair in zip(own, self.tasks[source], strict=True)
+        }
         context = Context(
             config.method_settings(self._settings, name),
             self._settings.inference,
             self._settings.random_seed,
             f"{label}_{name}",
-            partial(_mask_voxels, self._job.selection.bids_dir),
+            FileInputs(self._job.selection.bids_dir, self._job.output_dir, entities),
         )
         with about_file(label):
             results = METHODS[name].participant({s.task: own for s, own in runs.items()}, context)
@@ -224,6 +224,8 @@ def run_participants(job: Job) -> list[Path]:
     if not any(pairing.pairs for pairing in pairings.values()):
         raise combined([("", error) for each in pairings.values() for error in each.problems])
     start_dataset(job.output_dir, job.selection.bids_dir)
+    if "glm" in settings.method:
+        keep_participants(job.selection.bids_dir, job.output_dir)
     with progress.in_file(job.output_dir, "participant") as log_path:
         atomic.write_json(log_path.with_suffix(".json"), settings.model_dump(mode="json"))
         for subject, pairing in list(pairings.items()):

@@ -18,7 +18,7 @@ _SECTIONS = {
     "quality": "Quality",
     "synchronisation": "Synchronisation",
     "maps": "Brain maps",
-    "eeg": "Topographies",
+    "eeg": "Topographies and regressors",
     "tables": "Clusters and tables",
 }
 _MOST_ROWS = 40

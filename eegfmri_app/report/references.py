@@ -4,6 +4,8 @@ REFERENCES = {
     "Ablin et al., 2018": "Ablin P, Cardoso JF, Gramfort A (2018). Faster independent component "
     "analysis by preconditioning with Hessian approximations. IEEE Transactions on Signal "
     "Processing 66, 4040-4049.",
+    "Abraham et al., 2014": "Abraham A, Pedregosa F, Eickenberg M, et al. (2014). Machine "
+    "learning for neuroimaging with scikit-learn. Frontiers in Neuroinformatics 8, 14.",
     "Allen et al., 1998": "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). "
     "Identification of EEG events in the MR scanner: the problem of pulse artifact and a method "
     "for its subtraction. NeuroImage 8, 229-239.",
@@ -14,6 +16,8 @@ REFERENCES = {
     "Statistical Society B 57, 289-300.",
     "Felzenszwalb and Huttenlocher, 2004": "Felzenszwalb PF, Huttenlocher DP (2004). Efficient "
     "graph-based image segmentation. International Journal of Computer Vision 59, 167-181.",
+    "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
+    "reported significance levels. Journal of Business and Economic Statistics 1, 292-298.",
     "Friston et al., 1998": "Friston KJ, Fletcher P, Josephs O, Holmes A, Rugg MD, Turner R "
     "(1998). Event-related fMRI: characterizing differential responses. NeuroImage 7, 30-40.",
     "Gramfort et al., 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "

@@ -1,8 +1,9 @@
 """A simulated study as a BIDS folder, with preprocessed BOLD and the truth beside it."""
 
+import json
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from itertools import product
 from pathlib import Path
@@ -25,7 +26,6 @@ from eegfmri_app.simulate import brain, paradigms, scalp
 from eegfmri_app.simulate.gradient import simulate_gradient
 from eegfmri_app.simulate.pulse import simulate_pulse
 
-TASK = "ssvep"
 VOLUME_MARKER = "Response/R128"
 _SFREQ = 1000.0
 _SLICES_PER_SECOND = 16
@@ -38,6 +38,7 @@ _PREPROCESSED = Path("derivatives", "fmriprep")
 @dataclass(frozen=True)
 class Study:
     participants: int = 6
+    tasks: tuple[str, ...] = ("ssvep",)
     sessions: int = 1
     runs: int = 1
     volumes: int = 200
@@ -45,7 +46,7 @@ class Study:
     voxel_size: int = 5
     frequency: float = 10.0
     coupling: float = 1.0  # at 0 both modalities still follow the task
-    artifacts: bool = True  # gradient and pulse, with an unsynchronised clock
+    corrected: tuple[str, ...] = ()  # tasks whose EEG has no scanner artifact and no clock drift
     seed: int = 0
 
 
@@ -56,7 +57,7 @@ class SimulatedRun:
     beats: np.ndarray
     sfreq: float
     volume_onsets: np.ndarray  # on the EEG's clock, as are the events
-    events: pd.DataFrame
+    activity: paradigms.Activity
     bold: np.ndarray  # (x, y, z, volumes)
     confounds: pd.DataFrame
 
@@ -67,15 +68,18 @@ def traits(study: Study, subject: str) -> tuple[brain.Hrf, float]:
     return brain.Hrf.draw(rng), round(rng.uniform(9, 11), 2)
 
 
-def simulate_run(study: Study, subject: str, name: str) -> SimulatedRun:
+def simulate_run(study: Study, subject: str, task: str, name: str) -> SimulatedRun:
     rng = seeds.generator(study.seed, subject, name)
     hrf, alpha = traits(study, subject)
-    clock_ppm = rng.uniform(-100, 100) * study.artifacts
+    is_raw = task not in study.corrected
+    clock_ppm = rng.uniform(-100, 100) * is_raw
     period = study.tr * (1 + clock_ppm * 1e-6)
     onsets = rng.uniform(4, 8) + period * (_DUMMY_SCANS + np.arange(study.volumes))
     scan = (onsets[0], onsets[-1] + study.tr)
     times = np.arange(round((scan[1] + 5) * _SFREQ)) / _SFREQ
-    activity = paradigms.steady_state(rng, times, scan, study.frequency, study.coupling)
+    activity = paradigms.PARADIGMS[task](
+        rng, paradigms.Setting(times, scan, study.coupling, study.frequency, alpha)
+    )
     eeg = scalp.scalp_eeg(rng, activity.dipoles, len(times), _SFREQ, alpha)
     responses = {
         region: hrf.respond(drive, _SFREQ, onsets + study.tr / 2)
@@ -86,8 +90,8 @@ def simulate_run(study: Study, subject: str, name: str) -> SimulatedRun:
     bold, confounds = brain.simulate_bold(rng, head, responses, motion, study.tr)
     positions, duration = template_positions(scalp.CHANNELS), len(times) / _SFREQ
     pulse = simulate_pulse(positions, _SFREQ, duration, rng, heart_rate=rng.uniform(55, 80))
-    recorded = np.vstack([eeg + pulse.eeg * study.artifacts, pulse.ecg])
-    if study.artifacts:
+    recorded = np.vstack([eeg + pulse.eeg * is_raw, pulse.ecg])
+    if is_raw:
         jerks = np.flatnonzero(confounds["framewise_displacement"] > 0.5)
         recorded += simulate_gradient(
             np.vstack([positions, _ECG_POSITION]),
@@ -101,9 +105,7 @@ def simulate_run(study: Study, subject: str, name: str) -> SimulatedRun:
             clock_ppm=clock_ppm,
             movements=list(onsets[jerks] + study.tr * rng.random(len(jerks))),
         ).read()
-    return SimulatedRun(
-        eeg, recorded, pulse.beats, _SFREQ, onsets, activity.events, bold, confounds
-    )
+    return SimulatedRun(eeg, recorded, pulse.beats, _SFREQ, onsets, activity, bold, confounds)
 
 
 def _write_eeg(path: mne_bids.BIDSPath, run: SimulatedRun) -> None:
@@ -111,10 +113,14 @@ def _write_eeg(path: mne_bids.BIDSPath, run: SimulatedRun) -> None:
     info["line_freq"] = 50
     raw = mne.io.RawArray(run.recorded, info, verbose="error")
     marks = mne.Annotations(run.volume_onsets, 0, VOLUME_MARKER)
-    marks.append(run.events["onset"], run.events["duration"], run.events["trial_type"])
+    marks.append(
+        run.activity.events["onset"],
+        run.activity.events["duration"],
+        run.activity.events["trial_type"],
+    )
     raw.set_annotations(marks)
     codes = {VOLUME_MARKER: 128} | {
-        name: code for code, name in enumerate(run.events["trial_type"].unique(), start=1)
+        name: code for code, name in enumerate(run.activity.events["trial_type"].unique(), start=1)
     }
     mne_bids.write_raw_bids(
         raw, path, event_id=codes, format="BrainVision", allow_preload=True, verbose="error"
@@ -129,17 +135,15 @@ def _write_bold(path: mne_bids.BIDSPath, run: SimulatedRun, study: Study) -> Non
     func = path.directory.parent.relative_to(path.root) / "func"
     raw, preprocessed = path.root / func, path.root / _PREPROCESSED / func
     in_space = f"{stem}_space-{grid.space}"
-    sidecar = {"TaskName": TASK, "RepetitionTime": study.tr}
+    sidecar = {"TaskName": path.task, "RepetitionTime": study.tr}
     write_json(raw / f"{stem}_bold.json", sidecar)
     write_json(
         preprocessed / f"{in_space}_desc-preproc_bold.json", sidecar | {"SkullStripped": True}
     )
-    on_scanner_clock = (
-        (run.events["onset"] - run.volume_onsets[0]) * study.tr / np.diff(run.volume_onsets)[0]
-    )
-    write_text(
-        raw / f"{stem}_events.tsv", to_tsv(run.events.assign(onset=on_scanner_clock.round(4)))
-    )
+    if run.activity.is_task:
+        events, period = run.activity.events, np.diff(run.volume_onsets)[0]
+        onsets = (events["onset"] - run.volume_onsets[0]) * study.tr / period
+        write_text(raw / f"{stem}_events.tsv", to_tsv(events.assign(onset=onsets.round(4))))
     write_text(preprocessed / f"{stem}_desc-confounds_timeseries.tsv", to_tsv(run.confounds))
     image = nib.Nifti1Image(run.bold, grid.affine)
     image.header.set_zooms((*grid.voxel_size, study.tr))
@@ -153,7 +157,9 @@ def _write_bold(path: mne_bids.BIDSPath, run: SimulatedRun, study: Study) -> Non
     mask.to_filename(preprocessed / f"{in_space}_desc-brain_mask.nii.gz")
 
 
-def _describe(root: Path, study: Study, participants: dict[str, Any]) -> None:
+def _describe(
+    root: Path, study: Study, participants: dict[str, Any], regions: Sequence[paradigms.Region]
+) -> None:
     made_by = {"BIDSVersion": "1.10.0", "GeneratedBy": [{"Name": "eegfmri-app simulate"}]}
     for folder, name, kind in (
         (root, "Simulated EEG-fMRI study", "raw"),
@@ -166,7 +172,6 @@ def _describe(root: Path, study: Study, participants: dict[str, Any]) -> None:
     write_text(root / _PREPROCESSED / ".bidsignore", "*_timeseries.tsv\n")  # as fMRIPrep does
     write_text(root / "README", f"Simulated data. What was planted is in {_TRUTH.as_posix()}.\n")
     head = brain.anatomy(study.voxel_size)
-    regions = paradigms.STEADY_STATE_REGIONS
     for region in regions:
         image = head.grid.image(head.inside(region).astype(np.uint8))
         image.to_filename(root / _TRUTH / f"space-{brain.SPACE}_desc-{region.name}_mask.nii.gz")
@@ -179,23 +184,31 @@ def _describe(root: Path, study: Study, participants: dict[str, Any]) -> None:
     write_json(root / _TRUTH / "truth.json", truth)
 
 
-def _write_participant(root: Path, study: Study, subject: str) -> dict[str, Any]:
+def _write_participant(
+    root: Path, study: Study, subject: str
+) -> tuple[dict[str, Any], list[paradigms.Region]]:
+    """The participant's truth, and the regions that were planted."""
     hrf, alpha = traits(study, subject)
     sessions = [str(n + 1) for n in range(study.sessions)] if study.sessions > 1 else [None]
     starts = {}
-    for session, number in product(sessions, range(1, study.runs + 1)):
-        path = mne_bids.BIDSPath(subject, session, TASK, run=str(number), datatype="eeg", root=root)
-        run = simulate_run(study, subject, path.basename)
+    regions: dict[paradigms.Region, None] = {}
+    for session, task, number in product(sessions, study.tasks, range(1, study.runs + 1)):
+        path = mne_bids.BIDSPath(subject, session, task, run=str(number), datatype="eeg", root=root)
+        run = simulate_run(study, subject, task, path.basename)
         starts[path.basename] = run.volume_onsets[0]
+        regions |= dict.fromkeys(run.activity.drives)
         _write_eeg(path, run)
         _write_bold(path, run, study)
-    return {"hrf": asdict(hrf), "alpha_hz": alpha, "first_volume_onsets": starts}
+    return {"hrf": asdict(hrf), "alpha_hz": alpha, "first_volume_onsets": starts}, list(regions)
 
 
 def _holds(folder: Path, study: Study) -> bool:
     path = folder / _TRUTH / "truth.json"
     truth = read_json(path) if path.is_file() else {}
-    return (truth.get("version"), truth.get("study")) == (__version__, asdict(study))
+    return (truth.get("version"), truth.get("study")) == (
+        __version__,
+        json.loads(json.dumps(asdict(study))),
+    )
 
 
 def write_study(
@@ -213,8 +226,8 @@ def write_study(
             for number in range(1, study.participants + 1):
                 subject = f"{number:0{max(2, len(str(study.participants)))}d}"
                 on_participant(subject)
-                participants[f"sub-{subject}"] = _write_participant(root, study, subject)
-            _describe(root, study, participants)
+                participants[f"sub-{subject}"], regions = _write_participant(root, study, subject)
+            _describe(root, study, participants, regions)
             for lock in list(root.rglob("*.lock")):  # mne-bids leaves them
                 lock.unlink()
             # The truth marks the study as whole, so it moves last.

@@ -31,7 +31,7 @@ class Segment:
     bold: Callable[[], np.ndarray]
 
 
-def _whitening(gram: np.ndarray) -> np.ndarray:
+def orthonormalising(gram: np.ndarray) -> np.ndarray:
     """W with W G W' = I for each Gram matrix, and zero rows where predictors are redundant."""
     values, vectors = np.linalg.eigh(gram)
     scale = np.sqrt(reciprocal(values, 1e-6 * values[:, -1:]))
@@ -46,7 +46,7 @@ def _cross_products(segments: Sequence[Segment], draws: np.ndarray, out: np.ndar
         predictors = segment.predictors(draws)
         precise = predictors.astype(float)
         gram = gram + segment.n_volumes / total * (precise.transpose(0, 2, 1) @ precise)
-    whitening = _whitening(np.asarray(gram))
+    whitening = orthonormalising(np.asarray(gram))
     flat = out.reshape(-1, out.shape[-1])
     for index, segment in enumerate(reversed(segments)):
         if index:  # the last segment's predictors are still at hand
@@ -61,7 +61,7 @@ def _cross_products(segments: Sequence[Segment], draws: np.ndarray, out: np.ndar
             np.matmul(rows, segment.bold(), out=flat)
 
 
-def _magnitude(cross: np.ndarray) -> np.ndarray:
+def magnitude(cross: np.ndarray) -> np.ndarray:
     return np.abs(cross[0]) if len(cross) == 1 else column_norms(cross)
 
 
@@ -84,12 +84,12 @@ def concatenated_test(segments: Sequence[Segment], n_draws: int, signed: bool = 
         _cross_products(segments, draws, cross)
         cross[:, :, untested] = 0
         if start == 0:
-            observed = _magnitude(cross[0])
+            observed = magnitude(cross[0])
             statistic = cross[0, 0].copy() if signed and k == 1 else observed
             tally = NullTally(observed, tested)
             cross = cross[1:]
         for draw in cross:
-            tally.add(_magnitude(draw))
+            tally.add(magnitude(draw))
     return tally.finish(np.clip(statistic, -1, 1))
 
 

@@ -1,10 +1,13 @@
 """Random-effects tests across participants."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, norm
+from scipy.stats import t as student
 
+from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_columns
 from eegfmri_app.stats.permutation import MapTest, NullTally
 
 _BATCH = 2**22
@@ -24,19 +27,23 @@ def sign_flip_test(
     *,
     two_sided: bool = True,
     prior_dof: float = 0,
+    prior_variance: np.ndarray | None = None,
     permutations: int = 1000,
     seed: int | np.random.Generator = 0,
 ) -> MapTest:
     """One-sample t test of `effects` (participants, voxels), which are centred on 0 if null.
 
-    With `prior_dof`, each voxel's variance is moderated by the typical one, weighted as that many
-    degrees of freedom. In a small group this keeps voxels that happen to vary little from ruling
-    the null. The typical variance does not change with the signs, so the test stays exact.
+    With `prior_dof`, each voxel's variance is moderated by `prior_variance`, or else by the median
+    over voxels, weighted as that many degrees of freedom.
+    In a small group this keeps voxels that happen to vary little from ruling
+    the null. The prior does not change with the signs, so the test stays exact.
     """
     effects = effects.astype(float)
     n, squares = len(effects), (effects**2).sum(axis=0)
     tested = squares > 0
-    prior = prior_dof * np.median(squares[tested]) / n
+    prior = prior_dof * (
+        np.median(squares[tested]) / n if prior_variance is None else prior_variance
+    )
 
     def t_values(signs: np.ndarray) -> np.ndarray:
         means = signs @ effects / n
@@ -73,3 +80,48 @@ def overlap_test(significant: np.ndarray, least_rate: float) -> tuple[MapTest, n
     return MapTest(
         counts.astype(float), p, family[counts], q, expected, np.empty(0), family[-1]
     ), rates
+
+
+def regression_test(
+    effects: np.ndarray,
+    tested: np.ndarray,
+    covariates: np.ndarray,
+    *,
+    permutations: int = 1000,
+    seed: int | np.random.Generator = 0,
+) -> tuple[MapTest, np.ndarray, int]:
+    """Two-sided t test of `tested` (participants,) beside `covariates`, which include a constant.
+
+    Residuals are permuted (Freedman and Lane, 1983). Also gives the slope at each voxel, and the
+    degrees of freedom.
+    """
+    rng, basis = np.random.default_rng(seed), orthonormal_basis(covariates)
+    own = project_out(tested[:, None].astype(float), basis)
+    residuals = project_out(effects.astype(float), basis)
+    unit, design = unit_columns(residuals), np.hstack([unit_columns(own), basis])
+    dof = len(own) - design.shape[1]
+
+    def t_values(orders: np.ndarray) -> np.ndarray:
+        parts = design[orders].swapaxes(1, 2) @ unit
+        return np.asarray(
+            parts[:, 0] * np.sqrt(dof / np.maximum(1 - (parts**2).sum(axis=1), 1e-12))
+        )
+
+    t = t_values(np.arange(len(own))[None])[0]
+    tally = NullTally(np.abs(t), np.asarray(unit.any(axis=0)))
+    orders = rng.permuted(np.tile(np.arange(len(own)), (permutations, 1)), axis=1)
+    batch = max(1, _BATCH // (len(t) * design.shape[1]))
+    for start in range(0, permutations, batch):
+        for draw in np.abs(t_values(orders[start : start + batch])):
+            tally.add(draw)
+    # Orders that give the same design give the same t, as do two equal groups that change places.
+    sizes = np.unique(np.column_stack([tested, covariates]), axis=0, return_counts=True)[1]
+    distinct = math.factorial(len(own)) // math.prod(map(math.factorial, sizes))
+    floor = (2 if len(sizes) == 2 and sizes[0] == sizes[1] else 1) / min(distinct, 10**12)
+    test = tally.finish(t)
+    slope = own[:, 0] @ residuals / (own**2).sum()
+    return replace(test, smallest_p=max(test.smallest_p, floor)), slope, dof
+
+
+def z_from_t(t: np.ndarray, dof: float) -> np.ndarray:
+    return np.asarray(np.sign(t) * norm.isf(np.maximum(student.sf(np.abs(t), dof), 1e-300)))

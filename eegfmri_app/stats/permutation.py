@@ -1,6 +1,6 @@
 """From draws of a voxel-wise null to p, family-wise p and false discovery rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import false_discovery_control
@@ -20,6 +20,10 @@ class MapTest:
     null_mean: np.ndarray  # of the tested magnitude
     null_max: np.ndarray  # (draws,)
     smallest_p: float  # family-wise, that any data could have reached
+
+    def reordered(self, voxels: np.ndarray) -> "MapTest":
+        names = ("statistic", "p", "p_fwe", "q", "null_mean")
+        return replace(self, **{name: getattr(self, name)[voxels] for name in names})
 
     def corrected(self, correction: str) -> np.ndarray:
         return {"fwe": self.p_fwe, "fdr": self.q, "none": self.p}[correction]

@@ -17,7 +17,7 @@ SFREQ = 100.0
 def simulated(seed, size, seconds=400, locked=True):
     """Average-referenced EEG whose 10 Hz response has `size` times the simulator's; its pattern."""
     rng, times = np.random.default_rng(seed), np.arange(round(seconds * SFREQ)) / SFREQ
-    activity = paradigms.steady_state(rng, times, (5, seconds - 5), 10, 1)
+    activity = paradigms.steady_state(rng, paradigms.Setting(times, (5, seconds - 5), 1))
     (dipole,) = activity.dipoles
     onsets = activity.events["onset"].to_numpy()
     dipole = paradigms.Dipole(dipole.position, dipole.orientation, size * dipole.waveform)

@@ -7,12 +7,11 @@ import numpy as np
 
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
-from eegfmri_app.core.words import suggestion
 from eegfmri_app.eeg.montage import find_channel, template_positions
-from eegfmri_app.errors import DataError, SettingsError
+from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import Design, lagged_design, stimulus_share
-from eegfmri_app.methods.pooling import shared_channels
+from eegfmri_app.methods.pooling import named_channel, shared_channels
 from eegfmri_app.methods.xmcc import features
 from eegfmri_app.methods.xmcc.analysis import batches, target_factor
 from eegfmri_app.methods.xmcc.recording import Model, Recording, Stimuli
@@ -33,19 +32,9 @@ class Extraction:
     warnings: Sequence[str]
 
 
-def named_channel(name: str, channels: Sequence[str], key: str) -> str:
-    found = find_channel(name, channels)
-    if found is None:
-        raise DataError(
-            f"xmcc.{key} names '{name}', which is not a good channel of every run.",
-            suggestion(name, channels),
-        )
-    return found
-
-
 def _ipli_reference(options: XmccSettings, channels: Sequence[str], positions: np.ndarray) -> str:
     if options.ipli_reference:
-        return named_channel(options.ipli_reference, channels, "ipli_reference")
+        return named_channel(options.ipli_reference, channels, "xmcc.ipli_reference")
     distances = np.linalg.norm(positions - template_positions(["Oz"]), axis=1)
     if np.isnan(distances).all():
         raise DataError(
@@ -88,9 +77,7 @@ def _run_features(
 def _target(context: Context[XmccSettings], grid: Grid) -> np.ndarray:
     options = context.options
     if options.roi_mask is not None:
-        if context.read_mask is None:
-            raise SettingsError("xmcc.roi_mask cannot be read here.", "Use xmcc.roi_center.")
-        target = context.read_mask(options.roi_mask, grid)
+        target = context.inputs.mask(options.roi_mask, grid)
     elif options.roi_center is not None:
         distances = np.linalg.norm(grid.coordinates() - options.roi_center, axis=1)
         target = distances <= options.roi_radius

@@ -10,11 +10,11 @@ from eegfmri_app.core.words import listing
 from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.maps import NOTHING, MapReport
+from eegfmri_app.methods.pooling import named_channel
 from eegfmri_app.methods.wording import inference_warnings, task_scope, threshold_words
 from eegfmri_app.methods.xmcc import figures, text
 from eegfmri_app.methods.xmcc.analysis import Concatenation, Selection
 from eegfmri_app.methods.xmcc.coefficients import muc_of_correlation
-from eegfmri_app.methods.xmcc.extraction import named_channel
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 from eegfmri_app.stats.permutation import MapTest
 
@@ -131,7 +131,7 @@ class Summary:
     def _fixed_channels(self) -> list[str]:
         given = self._context.options.fixed_channels
         if given is not None:
-            return [named_channel(name, self._channels, "fixed_channels") for name in given]
+            return [named_channel(name, self._channels, "xmcc.fixed_channels") for name in given]
         found = [match for name in _OCCIPITAL if (match := find_channel(name, self._channels))]
         if not found:
             self._result.warnings.append(

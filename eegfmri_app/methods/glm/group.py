@@ -1,0 +1,151 @@
+"""The GLM for a group: one sample, and two samples or a covariate from participants.tsv."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.result import Result, StatMap, StoredResult, Table
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods import wording
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.glm import text
+from eegfmri_app.methods.glm.settings import GlmSettings, contrast_label
+from eegfmri_app.methods.maps import MapReport
+from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_grid
+from eegfmri_app.stats.group import regression_test, sign_flip_test, z_from_t
+from eegfmri_app.stats.linear import reciprocal
+
+_METRICS = {
+    "regressor": "Its name",
+    "participants": "Participants in its one-sample test",
+    "vif": "The median of its variance inflation over the participants",
+    "max_vif": "The largest",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Between:
+    """A model of how participants differ."""
+
+    included: np.ndarray  # (participants,)
+    tested: np.ndarray  # (included,)
+    covariates: np.ndarray  # (included, columns)
+    meaning: str
+
+
+def _coded(values: pd.Series) -> pd.DataFrame:
+    """Numbers as they are; other values as one column for each level but the first."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values.to_frame()
+    return pd.get_dummies(values, drop_first=True, dtype=float)
+
+
+def _between(subjects: Sequence[str], context: Context[GlmSettings], name: str) -> Between:
+    columns = [name, *context.options.group_covariates]
+    table = context.inputs.participants(columns).reindex(subjects)
+    included = table.notna().all(axis=1).to_numpy()
+    tested, *others = (_coded(table[included].iloc[:, index]) for index in range(len(columns)))
+    values = table[included].iloc[:, 0]
+    levels = sorted(set(values))
+    covariates = np.column_stack([np.ones(len(tested)), *others]).astype(float)
+    if tested.shape[1] != 1 or len(levels) < 2:
+        raise DataError(
+            f"The column '{name}' of participants.tsv has the values {listing(levels)}.",
+            "glm.group_effect needs two groups, or numbers; choose with --participant-label.",
+        )
+    design = np.column_stack([tested, covariates])
+    if (
+        np.linalg.matrix_rank(design) <= np.linalg.matrix_rank(covariates)
+        or len(design) < design.shape[1] + 2
+    ):
+        raise DataError(
+            f"With {count(len(design), 'participant')}, '{name}' cannot be told from the rest.",
+            "Use fewer glm.group_covariates, or more participants.",
+        )
+    numeric = pd.api.types.is_numeric_dtype(values)
+    meaning = f"the slope on {name}" if numeric else f"{levels[1]} minus {levels[0]}"
+    return Between(included, tested.to_numpy(float)[:, 0], covariates, meaning)
+
+
+def _metrics(results: Sequence[StoredResult], names: Sequence[str], n: int) -> pd.DataFrame:
+    vifs: Mapping[str, list[float]] = {
+        name: [each.facts["vif"][each.facts["regressors"].index(name)] for each in results]
+        for name in names
+    }
+    rows = [(name, n, float(np.median(own)), max(own)) for name, own in vifs.items()]
+    return pd.DataFrame(rows, columns=list(_METRICS))
+
+
+def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> Result:
+    options, inference = context.options, context.inference
+    subjects = list(dict.fromkeys(each.subject for each in results))
+    if len(subjects) < 2:
+        raise DataError(
+            "A group GLM needs two participants or more.", "Run more participants first."
+        )
+    grid, warnings = shared_grid({each.label: each.grid() for each in results})
+    result = Result(grid, warnings=[*warnings, *wording.inference_warnings(inference)])
+    every = dict.fromkeys(name for each in results for name in each.facts["regressors"])
+    names = [name for name in every if all(name in each.facts["regressors"] for each in results)]
+    if lacking := [name for name in every if name not in names]:
+        result.warnings.append(f"Left out, as not every participant has them: {listing(lacking)}.")
+    between = _between(subjects, context, options.group_effect) if options.group_effect else None
+    if between and not between.included.all():
+        left_out = listing(
+            f"sub-{s}" for s, kept in zip(subjects, between.included, strict=True) if not kept
+        )
+        result.warnings.append(
+            f"Not in the test of {options.group_effect}, for lack of a value: {left_out}."
+        )
+
+    maps, phrases, n = MapReport(result, grid, inference), {}, len(subjects)
+    for name in names:
+        effects, variances = (
+            by_participant(results, kind + name, grid) for kind in ("effect", "variance")
+        )
+        test = sign_flip_test(
+            effects,
+            prior_dof=PRIOR_DOF,
+            prior_variance=variances.mean(axis=0),
+            permutations=inference.permutations,
+            seed=context.rng(name),
+        )
+        mean = effects.mean(axis=0)
+        z = z_from_t(mean * np.sqrt(n) * reciprocal(effects.std(axis=0, ddof=1)), n - 1)
+        question = "Where do the participants' effects consistently have one sign?"
+        phrases[name] = maps.add(
+            name, "z", replace(test, statistic=z), title=name, question=question, symbol="z"
+        )
+        result.maps.append(StatMap(name, "effect", mean, f"{name}: the participants' mean effect."))
+        if between:
+            label = f"{name}By{contrast_label(options.group_effect or '').capitalize()}"
+            test, slope, dof = regression_test(
+                effects[between.included],
+                between.tested,
+                between.covariates,
+                permutations=inference.permutations,
+                seed=context.rng(label),
+            )
+            title = f"{name}, {between.meaning}"
+            phrases[title] = maps.add(
+                label,
+                "z",
+                replace(test, statistic=z_from_t(test.statistic, dof)),
+                title=title,
+                question=f"Where does the effect depend on {options.group_effect}?",
+                symbol="z",
+            )
+            result.maps.append(StatMap(label, "effect", slope, f"{title}."))
+    maps.finish()
+    result.tables.append(
+        Table("metrics", "Regressors", _metrics(results, names, n), _METRICS, "eeg")
+    )
+    result.findings += text.findings(phrases, f" across {count(n, 'participant')}", inference)
+    result.methods += [
+        text.group_paragraph(options, between.meaning if between else None),
+        wording.inference_paragraph(inference, grid),
+    ]
+    return result

@@ -1,0 +1,171 @@
+"""The GLM for one participant's runs of one task."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.result import Figure, Result, StatMap, Table
+from eegfmri_app.core.run import Run
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods import wording
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.design import VOLUME_COLUMNS, task_events
+from eegfmri_app.methods.glm import figures, text
+from eegfmri_app.methods.glm.covariates import covariates
+from eegfmri_app.methods.glm.designs import Designs
+from eegfmri_app.methods.glm.model import Estimate, fit_contrasts
+from eegfmri_app.methods.glm.null import Prewhitened, regressor_test
+from eegfmri_app.methods.glm.regressors import Regressor, Regressors
+from eegfmri_app.methods.glm.settings import GlmSettings
+from eegfmri_app.methods.maps import MapReport
+from eegfmri_app.methods.pooling import shared_grid
+
+METRICS = {
+    "regressor": "Its name, which is its maps' contrast",
+    "description": "What it is",
+    "vif": "Variance inflation by the model's other columns; 1 is none",
+    "null": "What its permutation test drew",
+}
+_HIGH_VIF = 5
+
+
+def _designs(
+    runs: Sequence[Run], regressors: Regressors, context: Context[GlmSettings]
+) -> tuple[Designs, bool, list[str]]:
+    """The designs, whether there is a task, and warnings."""
+    options, inference = context.options, context.inference
+    # A run may well have no marked event, and that is no missing events.tsv.
+    tasks = task_events(runs, inference.conditions, apart_from=options.events)
+    columns, warnings = [], list[str]()
+    for index, (run, task) in enumerate(zip(runs, tasks, strict=True)):
+        own, notes = covariates(
+            run,
+            task if inference.task_covariates else task[:0],
+            regressors.modulated[index] if regressors.modulated else None,
+            inference.task_model,
+            regressors.basis,
+        )
+        columns.append(own)
+        warnings += notes
+    return Designs(runs, columns, regressors.basis), any(map(len, tasks)), warnings
+
+
+def _estimates(
+    bolds: Sequence[np.ndarray], designs: Designs, model: Sequence[Regressor], noise_model: str
+) -> list[Estimate]:
+    matrices = [designs.matrix(index, model) for index in range(len(bolds))]
+    contrasts = []
+    for regressor in model:
+        names = designs.names(regressor)[: designs.n_tested(regressor)]
+        contrasts.append([[own.columns.get_loc(n) for n in names if n in own] for own in matrices])
+    return fit_contrasts(bolds, [own.to_numpy() for own in matrices], contrasts, noise_model)
+
+
+def _inflation(designs: Designs, regressor: Regressor, others: np.ndarray) -> float:
+    vif = designs.inflation(regressor, others)
+    if not np.isfinite(vif):
+        raise DataError(
+            f"The regressor {regressor.name} is constant, or the model's other columns explain it "
+            "wholly.",
+            "Check its data, or leave it or what repeats it out.",
+        )
+    return vif
+
+
+def _add_design(
+    result: Result, designs: Designs, regressors: Sequence[Regressor], joint: bool
+) -> None:
+    matrices = [
+        designs.matrix(index, regressors if joint else regressors[:1])
+        for index in range(len(designs.runs))
+    ]
+    frames = []
+    for index, (run, matrix) in enumerate(zip(designs.runs, matrices, strict=True)):
+        own = {
+            n: c
+            for r in regressors
+            for n, c in zip(designs.names(r), r.columns[index].T, strict=True)
+        }
+        volumes = {
+            "run_name": run.name,
+            "volume": np.arange(len(run.bold)),
+            "time": run.volume_times,
+        }
+        frame = pd.DataFrame(volumes | own)[~run.censored]
+        frames.append(frame.join(matrix.drop(columns=list(own), errors="ignore")))
+    series = pd.concat(frames, ignore_index=True)
+    about = dict.fromkeys(series, "A column of the run's design matrix") | VOLUME_COLUMNS
+    result.tables.append(Table("timeseries", "Design matrices", series, about, section=None))
+    courses = {
+        r.label: designs.stacked(r.columns)[:, : designs.n_tested(r)].mean(axis=1)
+        for r in regressors
+    }
+    result.figures += [
+        Figure(
+            "regressors",
+            "eeg",
+            "Regressors",
+            "As they enter the model, with runs end to end; and their correlations.",
+            figures.regressors(courses, designs.run_lengths),
+        ),
+        Figure(
+            "design",
+            "eeg",
+            f"Design matrix of {designs.runs[0].name}",
+            "Each column is scaled by itself. timeseries.tsv holds the matrices of all runs.",
+            figures.design_matrix(matrices[0]),
+        ),
+    ]
+
+
+def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
+    options, inference = context.options, context.inference
+    grid, warnings = shared_grid({run.name: run.grid for run in runs})
+    regressors = Regressors(runs, context)
+    designs, has_task, notes = _designs(runs, regressors, context)
+    result = Result(grid, warnings=[*warnings, *regressors.warnings, *notes])
+    result.warnings += wording.inference_warnings(inference)
+    result.warnings += wording.task_warnings(inference, [has_task], expects_task=False)
+    bolds = [run.grid.within(run.bold, grid)[~run.censored] for run in runs]
+    data = Prewhitened(
+        np.concatenate(bolds), designs.others([]), designs.run_lengths, options.noise_model != "ols"
+    )
+
+    maps, rows, phrases = MapReport(result, grid, inference), [], {}
+    scope = wording.task_scope(inference, has_task)
+    for model in [regressors.all] if options.joint else [[each] for each in regressors.all]:
+        others = [designs.others([r for r in model if r is not each]) for each in model]
+        vifs = [_inflation(designs, *pair) for pair in zip(model, others, strict=True)]
+        estimates = _estimates(bolds, designs, model, options.noise_model)
+        for each, rest, vif, estimate in zip(model, others, vifs, estimates, strict=True):
+            draw, null = designs.surrogates(each, rest, inference, context.rng(each.name))
+            test = regressor_test(data, rest, draw, len(null), estimate.z)
+            beyond = ", and beyond the other regressors" if len(model) > 1 else ""
+            question = f"Where does BOLD follow {each.description}{scope}{beyond}?"
+            phrases[each.label] = maps.add(
+                each.label, "z", test, title=each.name, question=question, symbol="z"
+            )
+            about = f"{each.name}: percent signal change for each {each.unit}."
+            result.maps.append(StatMap(each.label, "effect", estimate.effect, about))
+            result.arrays[f"effect{each.label}"] = estimate.effect.astype(np.float32)
+            result.arrays[f"variance{each.label}"] = estimate.variance.astype(np.float32)
+            rows.append(
+                (each.label, each.description, vif, text.null_words(null, bool(each.trials)))
+            )
+            if vif > _HIGH_VIF:
+                result.warnings.append(
+                    f"{each.name} is collinear with the rest of the model (VIF {vif:.1f}), so its "
+                    "map shows only the little that is its own. Try glm.joint: false."
+                )
+    maps.finish()
+    metrics = pd.DataFrame(rows, columns=list(METRICS))
+    result.tables.append(Table("metrics", "Regressors", metrics, METRICS, "eeg"))
+    _add_design(result, designs, regressors.all, options.joint)
+    result.findings += text.findings(phrases, scope, inference)
+    result.facts = {"regressors": list(metrics["regressor"]), "vif": list(metrics["vif"])}
+    result.methods += [
+        text.model_paragraph(options, inference, metrics, has_task, designs),
+        wording.inference_paragraph(inference, grid),
+    ]
+    return result

@@ -1,0 +1,247 @@
+"""The regressors of interest, for each run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.run import EVENT_COLUMN, Run
+from eegfmri_app.core.settings import require_in_band
+from eegfmri_app.core.words import count, listing, suggestion
+from eegfmri_app.eeg.montage import HEAD_CENTRE
+from eegfmri_app.errors import DataError, SettingsError
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.design import task_events
+from eegfmri_app.methods.glm import measures
+from eegfmri_app.methods.glm.convolution import STEP, Basis
+from eegfmri_app.methods.glm.settings import POSTERIOR, Band, GlmSettings, contrast_label
+from eegfmri_app.methods.pooling import named_channel, shared_channels
+
+_BEHIND_CENTRE = 0.05  # metres: the parietal row and what lies behind it
+_MIN_TRIALS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Regressor:
+    name: str
+    description: str
+    unit: str  # of its effect
+    columns: list[np.ndarray]  # for each run, (volumes, shapes)
+    # Of a modulator, for each run: the trials' responses (volumes, shapes, trials) and values.
+    trials: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return contrast_label(self.name)
+
+
+def fine_times(run: Run) -> np.ndarray:
+    return np.arange(run.volume_onsets[0], run.volume_onsets[-1] + run.tr, STEP)
+
+
+def volume_at(run: Run, times: np.ndarray) -> np.ndarray:
+    return np.maximum(np.searchsorted(run.volume_onsets, times, side="right") - 1, 0)
+
+
+def _trusted(run: Run, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Spans of good EEG that no censored volume overlaps."""
+    before = np.append(0, np.cumsum(run.censored))
+    still = before[volume_at(run, stops) + 1] == before[volume_at(run, starts)]
+    return np.asarray(still & run.eeg.is_good(starts, stops))
+
+
+class Regressors:
+    def __init__(self, runs: Sequence[Run], context: Context[GlmSettings]) -> None:
+        self._runs, self._context, self._options = runs, context, context.options
+        rows, self.warnings = shared_channels([run.eeg.channels for run in runs])
+        self._rows = dict(zip(runs, map(np.array, rows), strict=True))
+        self._channels = [runs[0].eeg.channels[row] for row in rows[0]]
+        options = self._options
+        spacing = np.diff(np.sort(options.lags)).min() if len(options.lags) > 1 else runs[0].tr
+        self.basis = Basis(options.hrf, options.lags, float(spacing))
+        self.modulated: list[pd.DataFrame] = []
+        if options.erp or options.modulators:
+            self.modulated = self._modulated_events()
+        self.all = [
+            *(self._power(name, band) for name, band in self._bands().items()),
+            *(self._erp(measure) for measure in options.erp),
+            *(self._event_column(name) for name in options.modulators),
+            *(self._marked(name) for name in options.events),
+            *(self._own_column(name) for name in options.columns),
+        ]
+
+    def _bands(self) -> dict[str, Band]:
+        low, high = max(r.eeg.band[0] for r in self._runs), min(r.eeg.band[1] for r in self._runs)
+        bands = {}
+        for name, band in self._options.chosen_bands.items():
+            if self._options.power is not None:
+                require_in_band(f"glm.power.{name}", band, (low, high))
+            kept = (max(band[0], low), min(band[1], high))
+            if kept[1] - kept[0] >= min(1, band[1] - band[0]):
+                bands[name] = kept
+            if kept != band:
+                fate = f"cut to {kept[0]:g}-{kept[1]:g} Hz" if name in bands else "left out"
+                self.warnings.append(f"The EEG holds {low:g}-{high:g} Hz, so {name} was {fate}.")
+        if self._options.chosen_bands and not bands:
+            raise SettingsError("The EEG holds none of the classic bands.", "Set glm.power.")
+        return bands
+
+    def _picked(self, names: Sequence[str], key: str) -> list[int]:
+        if not names:
+            return list(range(len(self._channels)))
+        if list(names) != [POSTERIOR]:
+            return [
+                self._channels.index(named_channel(name, self._channels, key)) for name in names
+            ]
+        first = self._runs[0]
+        behind = HEAD_CENTRE[1] - first.eeg.positions[self._rows[first], 1] > _BEHIND_CENTRE
+        if not behind.any():
+            raise DataError("No channel is known to be posterior.", f"Name some in {key}.")
+        return [int(row) for row in np.flatnonzero(behind)]
+
+    def _continuous(self, name: str, description: str, signals: Sequence[np.ndarray]) -> Regressor:
+        """From each run's signal at its `fine_times`, scaled so that its response has SD 1."""
+
+        def through(basis: Basis) -> list[np.ndarray]:
+            return [
+                basis.of_signal(values - values.mean(), run.volume_onsets[0], run.volume_times)
+                for run, values in zip(self._runs, signals, strict=True)
+            ]
+
+        spread = np.concatenate(through(Basis())).std() or 1
+        return Regressor(name, description, "SD", [each / spread for each in through(self.basis)])
+
+    def _power(self, name: str, band: Band) -> Regressor:
+        default = (POSTERIOR,) if name == "alpha" else ()
+        picked = self._picked(self._options.power_channels.get(name, default), "glm.power_channels")
+        half, signals = measures.power_window(band) / 2, []
+        for run in self._runs:
+            times, power = measures.band_power(
+                run.eeg.data[self._rows[run][picked]], run.eeg.sfreq, band
+            )
+            in_scan = (times >= run.volume_onsets[0]) & (times <= run.volume_onsets[-1] + run.tr)
+            good = in_scan & (power > 0) & _trusted(run, times - half, times + half)
+            if not good.any():
+                raise DataError(f"{run.name} has no good EEG during the scan.", "See its traces.")
+            values = np.log(power[good]) if self._options.power_scale == "log" else power[good]
+            signals.append(np.interp(fine_times(run), times[good], values))
+        where = (
+            "all channels"
+            if len(picked) == len(self._channels)
+            else listing(self._channels[row] for row in picked)
+        )
+        scale = "log power" if self._options.power_scale == "log" else "power"
+        return self._continuous(name, f"{band[0]:g}-{band[1]:g} Hz {scale} over {where}", signals)
+
+    def _modulated_events(self) -> list[pd.DataFrame]:
+        chosen = self._options.modulated
+        key = "glm.modulated" if chosen else "inference.conditions"
+        conditions = chosen or self._context.inference.conditions
+        return task_events(self._runs, conditions, key, apart_from=self._options.events)
+
+    def _modulator(
+        self, name: str, description: str, measure: Callable[[Run, pd.DataFrame], np.ndarray]
+    ) -> Regressor:
+        """Values are centred within each run and condition; a trial with none takes no part."""
+        trials = []
+        for run, events in zip(self._runs, self.modulated, strict=True):
+            inside = events["onset"].between(run.volume_onsets[0], run.volume_times[-1])
+            events = (
+                events[inside].assign(value=measure(run, events[inside])).dropna(subset="value")
+            )
+            values = events["value"] - events.groupby("trial_type")["value"].transform("mean")
+            onsets, durations = events["onset"].to_numpy(), events["duration"].to_numpy()
+            responses = self.basis.of_events(onsets, durations, run.volume_times)
+            trials.append((responses, values.to_numpy(float)))
+        pooled = np.concatenate([values for _, values in trials])
+        if len(pooled) < _MIN_TRIALS or not pooled.std():
+            raise DataError(
+                f"The modulator {name} has {count(len(pooled), 'usable trial')}; it needs "
+                f"{_MIN_TRIALS} whose values differ.",
+                "Check the events, glm.modulated and the EEG's bad segments.",
+            )
+        if lost := sum(map(len, self.modulated)) - len(pooled):
+            self.warnings.append(
+                f"{name}: {count(lost, 'trial')} with no usable value took no part."
+            )
+        trials = [(responses, values / pooled.std()) for responses, values in trials]
+        columns = [responses @ values for responses, values in trials]
+        return Regressor(
+            name, f"{description} in {count(len(pooled), 'trial')}", "SD", columns, trials
+        )
+
+    def _erp(self, kind: str) -> Regressor:
+        options = self._options
+        picked = self._picked(options.erp_channels, "glm.erp_channels")
+        window, baseline = options.erp_window, options.erp_baseline
+        traces = {run: run.eeg.data[self._rows[run][picked]].mean(axis=0) for run in self._runs}
+
+        def amplitude(run: Run, events: pd.DataFrame) -> np.ndarray:
+            onsets = events["onset"].to_numpy()
+            good = _trusted(run, onsets + min(*baseline, *window), onsets + max(*baseline, *window))
+            values = measures.trial_amplitudes(traces[run], run.eeg.sfreq, onsets, window, baseline)
+            return np.where(good, values, np.nan)
+
+        sign = np.sign(
+            sum(
+                np.nansum(amplitude(*pair)) for pair in zip(self._runs, self.modulated, strict=True)
+            )
+        )
+
+        def latency(run: Run, events: pd.DataFrame) -> np.ndarray:
+            values = measures.trial_latencies(
+                traces[run], run.eeg.sfreq, events["onset"].to_numpy(), window, sign
+            )
+            return np.where(np.isnan(amplitude(run, events)), np.nan, values)
+
+        what = (
+            "mean voltage"
+            if kind == "amplitude"
+            else f"latency of the {'negative' if sign < 0 else 'positive'} peak"
+        )
+        where = listing(self._channels[row] for row in picked)
+        description = f"the {what} at {where} from {1000 * window[0]:g} to {1000 * window[1]:g} ms"
+        return self._modulator(kind, description, amplitude if kind == "amplitude" else latency)
+
+    def _event_column(self, name: str) -> Regressor:
+        column = EVENT_COLUMN + name.strip().lower().replace(" ", "_").replace("-", "_")
+        known = {each for run in self._runs for each in run.events if each.startswith(EVENT_COLUMN)}
+        if column not in known:
+            raise DataError(
+                f"glm.modulators names '{name}', but events.tsv has no such column of numbers.",
+                suggestion(name, (each.removeprefix(EVENT_COLUMN) for each in known)),
+            )
+        return self._modulator(
+            name,
+            f"the events' {name}",
+            lambda _, events: events.reindex(columns=[column])[column].to_numpy(float),
+        )
+
+    def _marked(self, name: str) -> Regressor:
+        known = {kind for run in self._runs for kind in run.events["trial_type"]}
+        if name not in known:
+            raise DataError(
+                f"glm.events names '{name}', which no event is.", suggestion(name, known)
+            )
+        marked = [run.events[run.events["trial_type"] == name] for run in self._runs]
+        columns = [
+            self.basis.of_events(
+                own["onset"].to_numpy(), own["duration"].to_numpy(), run.volume_times
+            ).sum(axis=2)
+            for run, own in zip(self._runs, marked, strict=True)
+        ]
+        return Regressor(name, f"{count(sum(map(len, marked)), 'marked event')}", "event", columns)
+
+    def _own_column(self, name: str) -> Regressor:
+        pattern = self._options.columns_file or ""
+        values = [self._context.inputs.column(pattern, run, name) for run in self._runs]
+        if self._options.convolve_columns:
+            held = [
+                own[volume_at(run, fine_times(run))]
+                for run, own in zip(self._runs, values, strict=True)
+            ]
+            return self._continuous(name, "a given column, convolved", held)
+        centred = [(own - own.mean())[:, None] for own in values]
+        spread = np.concatenate(centred).std() or 1
+        return Regressor(name, "a given column, as it is", "SD", [own / spread for own in centred])

@@ -1,0 +1,97 @@
+"""The GLM's findings and methods text."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from eegfmri_app.core.settings import InferenceSettings
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.methods import wording
+from eegfmri_app.methods.glm.designs import Designs
+from eegfmri_app.methods.glm.settings import GlmSettings
+from eegfmri_app.methods.maps import NOTHING
+from eegfmri_app.methods.pooling import PRIOR_DOF
+from eegfmri_app.stats.surrogates import Surrogates
+
+_HRF = "convolved with the canonical HRF (Friston et al., 1998)"
+
+
+def null_words(null: Surrogates, by_trial: bool) -> str:
+    words = wording.null_words(null.model).replace(" of the volumes", "")
+    return f"{count(len(null) - 1, 'draw')} by {words}{', among the trials' if by_trial else ''}"
+
+
+def findings(phrases: Mapping[str, str], scope: str, inference: InferenceSettings) -> list[str]:
+    found = {name: phrase for name, phrase in phrases.items() if phrase != NOTHING}
+    nothing = [name for name in phrases if name not in found]
+    threshold = wording.threshold_words(inference)
+    sentences = [f"BOLD follows {listing(found)}{scope}, at {threshold}."]
+    sentences += [f"{name}: {phrase}." for name, phrase in found.items()]
+    if not found:
+        sentences = [f"No voxel is significant for {listing(nothing)}{scope}, at {threshold}."]
+    elif nothing:
+        sentences.append(f"No significant voxel for {listing(nothing)}.")
+    if len(phrases) > 1:
+        sentences.append(
+            f"The threshold holds for each of the {len(phrases)} maps, not for all together."
+        )
+    return sentences
+
+
+def model_paragraph(
+    options: GlmSettings,
+    inference: InferenceSettings,
+    metrics: pd.DataFrame,
+    has_task: bool,
+    designs: Designs,
+) -> str:
+    regressors = listing(
+        (f"{row.regressor} ({row.description})" for row in metrics.itertuples()), 99
+    )
+    shapes = {
+        "canonical": _HRF,
+        "derivatives": f"{_HRF} and its time and dispersion derivatives",
+        "lags": f"entered at lags of {listing((f'{lag:g}' for lag in options.lags), 30)} s",
+    }[options.hrf]
+    sentences = [
+        f"An EEG-informed GLM was fitted to {count(sum(designs.run_lengths), 'volume')} of "
+        f"{count(len(designs.runs), 'run')} with nilearn (Abraham et al., 2014). The regressors, "
+        f"{'in one model' if options.joint else 'each in a model of its own'}, were {regressors}. "
+        f"They were {shapes} at high time resolution, and sampled at the volumes."
+    ]
+    if options.chosen_bands:
+        sentences.append("Power was interpolated over bad EEG and censored volumes.")
+    if options.erp or options.modulators:
+        sentences.append(
+            "Modulators were centred within each run and condition, beside the onsets."
+        )
+    covariates = ["the nuisance model"]
+    if has_task and inference.task_covariates:
+        covariates.append("the task's responses")
+    if "displacement_convolved" in designs.covariates[0]:
+        covariates.append("the convolved framewise displacement")
+    noise = "white" if options.noise_model == "ols" else f"AR({options.noise_model[2:]})"
+    sentences.append(
+        f"The covariates were {listing(covariates)}. Noise was taken as {noise}, and runs were "
+        "combined as fixed effects. Each regressor's partial correlation"
+        f"{'' if noise == 'white' else ' in AR(1)-whitened data'} was tested two-sided, against "
+        f"{listing(dict.fromkeys(metrics['null']))}."
+    )
+    return " ".join(sentences)
+
+
+def group_paragraph(options: GlmSettings, meaning: str | None) -> str:
+    paragraph = (
+        "The participants' effects, averaged over sessions, entered a one-sample t test, which "
+        "gave z. Its p came from two-sided sign flips of a t statistic whose variance was "
+        f"moderated by the first-level variance, weighted as {PRIOR_DOF} degrees of freedom."
+    )
+    if meaning is None:
+        return paragraph
+    adjusted = (
+        f", adjusted for {listing(options.group_covariates)}" if options.group_covariates else ""
+    )
+    return (
+        f"{paragraph} A linear model tested {meaning}{adjusted}, two-sided, by permuting "
+        "residuals (Freedman and Lane, 1983)."
+    )

@@ -1,0 +1,76 @@
+"""Files that a method's settings name, read on its behalf."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.text import TextTable, column_name, read_table
+from eegfmri_app.core.words import count, suggestion
+from eegfmri_app.dataset import patterns
+from eegfmri_app.dataset.bold_file import read_mask
+from eegfmri_app.dataset.index import Entities
+from eegfmri_app.derivatives import atomic
+from eegfmri_app.errors import DataError
+
+_PARTICIPANTS = "participants.tsv"
+
+
+def _column(table: TextTable, name: str) -> str:
+    if column_name(name) not in table:
+        raise DataError(f"it has no column '{name}'.", suggestion(name, table.columns), table.path)
+    return column_name(name)
+
+
+def keep_participants(bids_dir: Path, output_dir: Path) -> None:
+    """A copy, so that the group stage needs only the output folder."""
+    with suppress(OSError):
+        content = (bids_dir / _PARTICIPANTS).read_bytes()
+        atomic.write_bytes(output_dir / "sourcedata" / _PARTICIPANTS, content)
+
+
+@dataclass(frozen=True)
+class FileInputs:
+    bids_dir: Path
+    output_dir: Path
+    runs: Mapping[Run, Entities] = field(default_factory=dict)
+
+    def mask(self, name: str, grid: Grid) -> np.ndarray:
+        path = self.bids_dir / Path(name).expanduser()
+        return read_mask(path, grid.mask.shape, grid.affine)[grid.mask]
+
+    def column(self, pattern: str, run: Run, name: str) -> np.ndarray:
+        path = patterns.find_one(self.bids_dir, pattern, "glm.columns_file", self.runs[run])
+        table = read_table(path, column_name(name))
+        values = table.numbers(_column(table, name))
+        if len(values) != len(run.bold) or np.isnan(values).any():
+            raise DataError(
+                f"'{name}' has {count(int(np.isfinite(values).sum()), 'value')} in "
+                f"{count(len(values), 'row')}, but the BOLD has {len(run.bold)} volumes.",
+                "Give one value for each volume of the preprocessed BOLD.",
+                path,
+            )
+        return values
+
+    def participants(self, columns: Sequence[str]) -> pd.DataFrame:
+        path, kept = self.bids_dir / _PARTICIPANTS, self.output_dir / "sourcedata" / _PARTICIPANTS
+        table = read_table(
+            kept if kept.is_file() and not path.is_file() else path, "participant_id"
+        )
+        subjects = [each.removeprefix("sub-") for each in table.text("participant_id")]
+        if len(set(subjects)) < len(subjects):
+            raise DataError("a participant occurs twice.", "Keep one row for each.", table.path)
+
+        def values(name: str) -> object:
+            cells = table.text(_column(table, name))
+            # Mostly numbers: a stray word among them is a mistake, not a group.
+            if sum(cell.lstrip("+-")[:1].isdigit() for cell in cells) > sum(map(bool, cells)) / 2:
+                return table.numbers(column_name(name))
+            return [cell or None for cell in cells]
+
+        return pd.DataFrame({name: values(name) for name in columns}, index=subjects)[list(columns)]
