@@ -69,7 +69,7 @@ class SyncSettings(Section):
     offset: float | dict[str, float] | None = setting(
         None,
         "s",
-        "EEG time at which the BOLD file's first volume began, negative if the EEG started "
+        "EEG time at which the raw BOLD file's first volume began, negative if the EEG started "
         "later. One number, or numbers by run such as `sub-01_run-2: 12.5`. It replaces markers.",
         "input",
     )
@@ -264,6 +264,12 @@ class InferenceSettings(Section):
     )
     conditions: Names | None = setting(
         None, "trial types", "The events that make up the task. Empty: all."
+    )
+    event_duration: float = setting(
+        0.0,
+        "s",
+        "How long the task's events last where they have no duration, as markers do.",
+        ge=0,
     )
 
 

@@ -12,7 +12,7 @@ from eegfmri_app.dataset import events, volume_count
 from eegfmri_app.dataset.bold_file import BoldTiming
 from eegfmri_app.dataset.markers import Candidate, Train, own_train, train_of
 from eegfmri_app.dataset.volume_count import MOST_DUMMY_SCANS, FirstVolume
-from eegfmri_app.eeg.scanner.scans import Scan
+from eegfmri_app.eeg.scanner.scans import ASSUMED_LANDMARKS, Scan
 from eegfmri_app.errors import DataError
 
 _COUNT_REMEDY = (
@@ -74,6 +74,15 @@ def _this_runs_train(trains: list[Train], source: str, evidence: Evidence) -> Tr
 def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> FirstVolume:
     surplus = train.n_volumes - timing.n_acquired
     if evidence.dummy_scans is not None:
+        goes_on = train.onset(train.n_volumes + 1) < evidence.duration
+        if evidence.dummy_scans > surplus and goes_on and train.start > train.period:
+            raise DataError(
+                f"it shows {count(train.n_volumes, 'volume')}, too few for sync.dummy_scans of "
+                f"{evidence.dummy_scans} and the BOLD run's {timing.n_acquired}.",
+                "Count only the dummy scans that the EEG shows, by run if need be; or set "
+                "sync.offset.",
+                evidence.path,
+            )
         return FirstVolume(evidence.dummy_scans, f"sync.dummy_scans is {evidence.dummy_scans}")
     if surplus == 0:
         return FirstVolume(0, "the counts agree")
@@ -114,7 +123,7 @@ def _from_trains(trains: list[Train], source: str, timing: BoldTiming, evidence:
             f"{name}: {train.missing} missing and {train.doubled} doubled volume markers were "
             "repaired on a fitted line."
         )
-    assumed = {each.landmark for each in evidence.scans} & {"scan end", "file start"}
+    assumed = {each.landmark for each in evidence.scans} & ASSUMED_LANDMARKS
     if evidence.marker is None and assumed:
         warnings.append(
             f"{name} does not show where a volume begins, so that was taken from the "

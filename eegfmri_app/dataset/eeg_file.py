@@ -20,6 +20,7 @@ from eegfmri_app.dataset.channels import Channels, describe_channels
 from eegfmri_app.dataset.positions import locate
 from eegfmri_app.dataset.recordings import EegFiles
 from eegfmri_app.dataset.sidecars import Sidecar
+from eegfmri_app.dataset.triggers import trigger_codes
 from eegfmri_app.errors import AppError, DataError
 
 # What MNE says, as a warning only, of a file that ends too soon.
@@ -115,17 +116,12 @@ def _open(path: Path) -> mne.io.BaseRaw:
 
 
 def _stim_markers(signal: RawEeg) -> list[tuple[float, float, str]]:
-    """A marker for each step up to a value in the trigger channels."""
     found = []
     for row in signal.rows:
         values = signal.raw.get_data([row], verbose="error")[0]
         if signal.path.suffix.lower() == ".bdf":  # the upper byte is the amplifier's state
             values = (values.astype(np.int64) & 0xFFFF).astype(float)
-        if 0 < np.abs(values).max() < 0.01:  # codes that a reader took for microvolts
-            values = values * 1e6
-        codes = np.rint(values - np.median(values))
-        steps = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-        found += [(int(step) / signal.sfreq, 0.0, f"{codes[step]:.0f}") for step in steps]
+        found += [(step / signal.sfreq, 0.0, str(code)) for step, code in trigger_codes(values)]
     return found
 
 

@@ -1,6 +1,7 @@
 """Events from the EEG file, from eeg/ and from func/, brought onto the EEG's clock."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -16,14 +17,15 @@ from eegfmri_app.errors import DataError
 UNNAMED = "event"
 COLUMNS = ["onset", "duration", "trial_type"]
 # BrainVision's marker types say nothing without the value beside them.
-_GENERIC_TYPES = {"stimulus", "response", "scanner", "comment", "toggle", "syncstatus"}
+_GENERIC_TYPES = {"stimulus", "response", "scanner", "comment", "toggle", "syncstatus", "status"}
+_AMPLIFIERS = r"new segment|sync ?(on|off|status)|^time 0|pulse artifact|^bad_|^bad interval"
+_NEVER_TASK = re.compile(_AMPLIFIERS, re.IGNORECASE)
 _TECHNICAL = re.compile(
-    r"new segment|sync ?(on|off|status)|^boundary$|^edge|^time 0"
-    r"|pulse artifact|^qrs|^r-?peak|^heartbeat$",
-    re.IGNORECASE,
+    rf"{_AMPLIFIERS}|^boundary$|^edge\b|^qrs|^r-?peak|^heartbeat$", re.IGNORECASE
 )
-_BAD = re.compile(r"^BAD|^[Bb]ad [Ii]nterval")
+_BAD = re.compile(r"^BAD|^[Bb]ad(_| [Ii]nterval)")
 SAME_EVENT = 0.05  # seconds between two records of one event
+NEARBY = 0.25  # seconds; a record may allow for the delay of a screen
 MIN_EVENTS = 5  # to tell anything about the clocks
 _MOST_EVENTS = 1000
 _DRIFT_ROOM = 0.4  # seconds that two clocks may part in one run
@@ -33,11 +35,17 @@ def no_events() -> pd.DataFrame:
     return pd.DataFrame({"onset": [], "duration": [], "trial_type": pd.Series(dtype=str)})
 
 
-def _name(kind: str, value: str) -> str:
-    # A bare number beside a type is usually the code that a converter gave that type.
-    if kind.lower() in _GENERIC_TYPES and value and not value.isdecimal():
-        return f"{kind}/{value}"
-    return kind or value or UNNAMED
+def _names(kinds: list[str], values: list[str]) -> list[str]:
+    n_values = Counter(kind for kind, _ in set(zip(kinds, values, strict=True)))
+
+    def name(kind: str, value: str) -> str:
+        # One bare number beside a type is the code that a converter gave that type.
+        tells_apart = value and (n_values[kind] > 1 or not value.isdecimal())
+        if kind.lower() in _GENERIC_TYPES and tells_apart:
+            return f"{kind}/{value}"
+        return kind or value or UNNAMED
+
+    return list(map(name, kinds, values))
 
 
 def read_events(path: Path | None) -> tuple[pd.DataFrame, list[str]]:
@@ -49,7 +57,7 @@ def read_events(path: Path | None) -> tuple[pd.DataFrame, list[str]]:
     if (durations < 0).any():
         line = table.lines[int(np.argmax(durations < 0))]
         raise DataError(f"line {line} has a negative duration.", "Use 0 or n/a.", path)
-    names = list(map(_name, table.text("trial_type"), table.text("value")))
+    names = _names(table.text("trial_type"), table.text("value"))
     events = pd.DataFrame(
         {"onset": onsets, "duration": durations, "trial_type": pd.Series(names, dtype=str)}
     )
@@ -57,6 +65,8 @@ def read_events(path: Path | None) -> tuple[pd.DataFrame, list[str]]:
         with suppress(DataError):  # text
             events[EVENT_COLUMN + name] = table.numbers(name)
     warnings = list(table.warnings)
+    if len(table) and "duration" not in table.columns:
+        warnings.append(f"{path.name} has no column 'duration', so its events count as brief.")
     if undated := [
         line for line, onset in zip(table.lines, onsets, strict=True) if np.isnan(onset)
     ]:
@@ -85,6 +95,11 @@ def experimental(events: pd.DataFrame, scanner_markers: Collection[str]) -> pd.D
     """Without what the amplifier, the scanner and cleaning programs marked."""
     technical = _matching(events, _TECHNICAL) | _matching(events, _BAD)
     return events[~technical & ~events["trial_type"].isin(scanner_markers)]
+
+
+def of_the_task(events: pd.DataFrame, scanner_markers: Collection[str]) -> pd.DataFrame:
+    """The same for a table that the experimenter wrote, whose names may be any."""
+    return events[~_matching(events, _NEVER_TASK) & ~events["trial_type"].isin(scanner_markers)]
 
 
 def distance_to_nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -130,6 +145,22 @@ def line_between(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[float, float
     return (float(offset), float(rate)) if misfit < SAME_EVENT and abs(rate - 1) < 5e-4 else None
 
 
+def displacement(events: pd.DataFrame, others: pd.DataFrame) -> float | None:
+    """Seconds by which `others` repeat the sequence later, under any names, if they do."""
+    if share_matched(events["onset"].to_numpy(), others["onset"].to_numpy(), NEARBY) >= 0.5:
+        return None
+    line = line_between(events.assign(trial_type=UNNAMED), others.assign(trial_type=UNNAMED))
+    return line[0] if line and abs(line[0]) > NEARBY else None
+
+
+def disagree(times: np.ndarray, others: np.ndarray) -> bool:
+    """Whether two records of one marker put it at different times."""
+    if len(times) == len(others):  # evenly spaced markers would match a period later
+        return bool(np.median(np.abs(np.sort(times) - np.sort(others))) > NEARBY)
+    fewer, more = sorted([times, others], key=len)
+    return share_matched(fewer, more, NEARBY) < 0.5
+
+
 def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """One table from two on the EEG's clock, and the trial types on which they disagree.
 
@@ -144,7 +175,7 @@ def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[
         if name not in recorded:
             continue
         shift = distance_to_nearest(times, recorded[name])
-        close = np.abs(shift) <= 5 * SAME_EVENT
+        close = np.abs(shift) <= NEARBY
         task.loc[task["trial_type"] == name, "onset"] = times + np.where(close, shift, 0)
         if close.sum() < 0.5 * min(len(times), len(recorded[name])):
             disputed.append(name)

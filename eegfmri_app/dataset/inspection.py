@@ -15,8 +15,13 @@ from eegfmri_app.dataset.clock import Clock, Evidence, join_clocks
 from eegfmri_app.dataset.confounds_file import Confounds, no_confounds, read_confounds
 from eegfmri_app.dataset.eeg_file import EegRecording, RawEeg, damaged, open_eeg
 from eegfmri_app.dataset.event_sources import EventSources
-from eegfmri_app.dataset.index import fits
-from eegfmri_app.dataset.marker_choice import best_marker, named_marker
+from eegfmri_app.dataset.index import Entities, fits
+from eegfmri_app.dataset.marker_choice import (
+    best_marker,
+    misses_the_artifact,
+    named_marker,
+    scanner_markers,
+)
 from eegfmri_app.dataset.markers import Candidate, find_candidates
 from eegfmri_app.dataset.pairing import Pair
 from eegfmri_app.eeg.scanner.scans import Scan, find_scans
@@ -50,15 +55,15 @@ class Inspection:
 
     @property
     def offset(self) -> float:
-        """Seconds into the EEG file at which the preprocessed BOLD's first volume began."""
-        return float(self.origin + self.volume_onsets[0])
+        """Seconds into the EEG file at which the raw BOLD run began, as `sync.offset` gives it."""
+        return self.clock.start
 
 
-def _for_run(value: Value | Mapping[str, Value] | None, pair: Pair, key: str) -> Value | None:
+def _for_run(value: Value | Mapping[str, Value] | None, run: Entities, key: str) -> Value | None:
     """A setting that is one value, or values by run of which the most specific applies."""
     if not isinstance(value, Mapping):
         return value
-    names = [name for name in value if fits(name, pair.entities, key)]
+    names = [name for name in value if fits(name, run, key)]
     return value[max(names, key=lambda name: name.count("-"))] if names else None
 
 
@@ -69,10 +74,6 @@ def _find_scans(eeg: EegRecording, tr: float, marks: np.ndarray | None) -> list[
             with suppress(DataError):  # markers too unsteady for templates still give the clock
                 return find_scans(scalp, tr, marks)
         return find_scans(scalp, tr)
-
-
-def _marks(marker: Candidate | None) -> np.ndarray | None:
-    return np.concatenate([train.times for train in marker.trains]) if marker else None
 
 
 def _around(signal: RawEeg, start: float, stop: float) -> RawEeg:
@@ -102,24 +103,59 @@ def _read_headers(
     return timing, confounds, eeg
 
 
+def _offset(pair: Pair, settings: CommonSettings) -> float | None:
+    own, *others = (
+        _for_run(settings.sync.offset, bold.entities, "sync.offset")
+        for bold in (pair.bold, *(each for each in pair.scans if each != pair.bold))
+    )
+    if own is not None and own in others:
+        raise DataError(
+            f"it holds {len(pair.scans)} scans, and sync.offset starts more than one at {own:g} s.",
+            "Give sync.offset by run, such as {run-1: 10, run-2: 160}.",
+            pair.eeg.recording,
+        )
+    return own
+
+
+def _scanner_timing(
+    eeg: EegRecording,
+    sources: EventSources,
+    timing: BoldTiming,
+    settings: CommonSettings,
+    by_hand: bool,
+) -> tuple[Candidate | None, list[Scan], list[str]]:
+    """The scanner's marker, the scans that the artifact shows, and warnings."""
+    signal, named, tr = eeg.signal, settings.sync.marker, timing.tr
+    candidates = find_candidates(
+        sources.markers, tr, signal.sfreq, timing.n_acquired, sources.task_names
+    )
+    marker, scans, warnings = None, [], []
+    if named:
+        marker = named_marker(named, sources.markers, tr, signal.sfreq, signal.path)
+    elif not by_hand:
+        marker = best_marker(candidates, timing.n_acquired, signal.path)
+    if marker and marker.times.max() > signal.duration + tr:
+        cause = f"it ends at {signal.duration:.0f} s, its markers at {marker.times.max():.0f} s"
+        raise damaged(signal.path, cause)
+    if settings.eeg.gradient == "auto":
+        scans = _find_scans(eeg, tr, marker.times if marker and not by_hand else None)
+    if marker and not named and misses_the_artifact(marker, scans):
+        marker, scans = None, _find_scans(eeg, tr, None)
+    if marker and not (named or scans or marker.has_usual_name):
+        warnings.append(
+            f"{signal.path.name}: '{marker.name}' was taken for the scanner's marker by its pace "
+            "alone. If it is a stimulus, every map is wrong; if not, confirm it in sync.marker."
+        )
+    sources.leave_out(scanner_markers(marker, candidates))
+    return None if by_hand else marker, scans, warnings
+
+
 def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> Inspection:
     timing, confounds, eeg = _read_headers(pair, settings, needs_bold)
-    signal, sync = eeg.signal, settings.sync
-    offset = _for_run(sync.offset, pair, "sync.offset")
+    signal, sync, offset = eeg.signal, settings.sync, _offset(pair, settings)
     sources = EventSources(pair, eeg.markers, sync.events_clock)
-    candidates = find_candidates(sources.markers, timing.tr, signal.sfreq, timing.n_acquired)
-    marker = None
-    if offset is None and sync.marker:
-        marker = named_marker(sync.marker, sources.markers, timing.tr, signal.sfreq, signal.path)
-    elif offset is None:
-        marker = best_marker(candidates, timing.n_acquired, signal.path)
-    sources.leave_out({each.name for each in [*candidates, marker] if each})
-    marks = _marks(marker)
-    if marks is not None and marks.max() > signal.duration + timing.tr:
-        raise damaged(
-            signal.path, f"it ends at {signal.duration:.0f} s, its markers at {marks.max():.0f} s"
-        )
-    scans = _find_scans(eeg, timing.tr, marks) if settings.eeg.gradient == "auto" else []
+    sources.check_span(timing.n_acquired * timing.tr, signal.duration)
+    marker, scans, doubts = _scanner_timing(eeg, sources, timing, settings, offset is not None)
     evidence = Evidence(
         path=signal.path,
         duration=signal.duration,
@@ -130,7 +166,7 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
         scanner_events=sources.on_scanner_clock,
         counts=[read_timing(each, timing.tr).n_acquired for each in pair.scans],
         position=pair.scans.index(pair.bold),
-        dummy_scans=_for_run(sync.dummy_scans, pair, "sync.dummy_scans"),
+        dummy_scans=_for_run(sync.dummy_scans, pair.entities, "sync.dummy_scans"),
         offset=offset,
     )
     clock = join_clocks(timing, evidence)
@@ -151,8 +187,8 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
         eeg = replace(eeg, signal=_around(signal, onsets[0], onsets[-1] + timing.tr))
         origin = eeg.signal.first / signal.sfreq
         events = events[events["onset"].between(clock.start - timing.tr, onsets[-1] + timing.tr)]
-        scans = scans and _find_scans(eeg, timing.tr, None if marks is None else marks - origin)
-    warnings = [*clock.warnings, *eeg.warnings, *sources.warnings, *confounds.warnings]
+        scans = scans and _find_scans(eeg, timing.tr, marker.times - origin if marker else None)
+    warnings = [*doubts, *clock.warnings, *eeg.warnings, *sources.warnings, *confounds.warnings]
     if not covered.all():
         warnings.append(
             f"{signal.path.name} does not cover {count(int((~covered).sum()), 'volume')}, which "

@@ -6,8 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from eegfmri_app.core.words import listing, suggestion
+from eegfmri_app.dataset.events import share_matched
 from eegfmri_app.dataset.markers import Candidate, find_trains, own_train
+from eegfmri_app.eeg.scanner.scans import ASSUMED_LANDMARKS, Scan
 from eegfmri_app.errors import DataError
+
+_SAME_PULSE = 0.01  # seconds
 
 
 def _plain(text: str) -> str:
@@ -24,7 +28,8 @@ def named_marker(
             f"it has no marker '{name}', which sync.marker names.", suggestion(name, markers), path
         )
     found = next(
-        filter(None, (find_trains(each, markers[each], tr, sfreq) for each in matches)), None
+        filter(None, (find_trains(each, markers[each], tr, sfreq, named=True) for each in matches)),
+        None,
     )
     if found is None:
         raise DataError(
@@ -33,6 +38,21 @@ def named_marker(
             path,
         )
     return found
+
+
+def scanner_markers(marker: Candidate | None, candidates: Sequence[Candidate]) -> set[str]:
+    """The chosen marker, the usual ones, and other records of the same pulses."""
+    own = [each for each in candidates if each.has_usual_name] + ([marker] if marker else [])
+    pulses = np.concatenate([np.empty(0), *(each.times for each in own)])
+    own += [each for each in candidates if share_matched(each.times, pulses, _SAME_PULSE) > 0.9]
+    return {each.name for each in own}
+
+
+def misses_the_artifact(marker: Candidate, scans: Sequence[Scan]) -> bool:
+    """Whether a marker that only its pace speaks for comes well after each volume has begun."""
+    return not marker.has_usual_name and any(
+        abs(scan.marker_offset) > 0.1 and scan.landmark not in ASSUMED_LANDMARKS for scan in scans
+    )
 
 
 def best_marker(candidates: Sequence[Candidate], n_volumes: int, path: Path) -> Candidate | None:

@@ -1,14 +1,14 @@
 """Trains of volume markers: found by their period, and repaired on a fitted line."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 # BrainAmp's clock-status marker comes every 2.000 s, scanning or not.
 _NEVER_VOLUMES = re.compile(r"sync ?(on|off|status)|new segment", re.IGNORECASE)
-_USUAL_NAMES = re.compile(r"r ?128|scan|volume|slice|mri|\b(tr|t +1|v +1)\b", re.IGNORECASE)
+_USUAL_NAMES = re.compile(r"r ?128|scan|volume|slice|mri|\b(128|tr|t +1|v +1)\b", re.IGNORECASE)
 _PERIOD_TOLERANCE = 0.01  # a sidecar's TR is often rounded
 _MOST_MISSING = 4  # volumes in a row; a longer pause ends a scan
 _MIN_TRAIN = 5
@@ -50,6 +50,11 @@ class Candidate:
     trains: list[Train]
 
     @property
+    def times(self) -> np.ndarray:
+        """One for each marked volume."""
+        return np.concatenate([train.times for train in self.trains])
+
+    @property
     def has_usual_name(self) -> bool:
         return bool(_USUAL_NAMES.search(self.name))
 
@@ -83,8 +88,13 @@ def _numbers(times: np.ndarray, period: float) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.rint(np.diff(times) / period))]).astype(int)
 
 
-def find_trains(name: str, times: np.ndarray, tr: float, sfreq: float) -> Candidate | None:
-    """The marker as a candidate, if it comes once a volume or once a slice."""
+def find_trains(
+    name: str, times: np.ndarray, tr: float, sfreq: float, named: bool = False
+) -> Candidate | None:
+    """The marker as a candidate, if it comes once a volume or once a slice.
+
+    A few a volume pass for slices only if the user `named` the marker, or its name is usual.
+    """
     times = np.unique(times)
     if len(times) < _MIN_TRAIN:
         return None
@@ -96,10 +106,11 @@ def find_trains(name: str, times: np.ndarray, tr: float, sfreq: float) -> Candid
     period = float(np.median(steps[paced]))
     tolerance = max(3 / sfreq, 0.02 * tr)
     per_volume = int(np.median((partner - np.arange(len(times)))[paced]))
-    if per_volume >= _MIN_SLICES:
-        tolerance = min(tolerance, 0.4 * float(np.median(np.diff(times))))
-    elif np.median(np.diff(times)[np.diff(times) > 0.1 * tr]) > 0.9 * tr:
+    gaps = np.diff(times)
+    if per_volume < _MIN_SLICES and np.median(gaps[gaps > 0.1 * tr]) > 0.9 * tr:
         per_volume = 1  # both edges of a pulse may be marked
+    elif per_volume >= _MIN_SLICES or (per_volume > 1 and (named or _USUAL_NAMES.search(name))):
+        tolerance = min(tolerance, 0.4 * float(np.median(gaps)))
     else:
         return None
     trains, first = [], 0
@@ -140,8 +151,20 @@ def own_train(trains: list[Train], n_volumes: int) -> Train | None:
     return long[0] if len(long) == 1 else None
 
 
+def _marks_whole_run(candidate: Candidate, n_volumes: int) -> bool:
+    """A stimulus may keep the scanner's pace for a while, but hardly in every volume."""
+    return any(
+        train.n_volumes >= 0.9 * n_volumes and train.missing <= 0.05 * train.n_volumes
+        for train in candidate.trains
+    )
+
+
 def find_candidates(
-    markers: Mapping[str, np.ndarray], tr: float, sfreq: float, n_volumes: int
+    markers: Mapping[str, np.ndarray],
+    tr: float,
+    sfreq: float,
+    n_volumes: int,
+    task_names: Collection[str] = (),
 ) -> list[Candidate]:
     """The markers that may be the scanner's."""
     found = (
@@ -149,10 +172,12 @@ def find_candidates(
         for name, times in markers.items()
         if not _NEVER_VOLUMES.search(name)
     )
-    # A stimulus may keep the scanner's pace for a while, but hardly for a whole run.
     return [
         each
         for each in found
         if each
-        and (each.has_usual_name or max(t.n_volumes for t in each.trains) >= 0.9 * n_volumes)
+        and (
+            each.has_usual_name
+            or (each.name not in task_names and _marks_whole_run(each, n_volumes))
+        )
     ]

@@ -43,7 +43,8 @@ def find_recordings(index: Index, selection: Selection, settings: EegSettings) -
 
 
 def eeg_files(index: Index, file: BidsFile) -> EegFiles:
-    is_raw = any(file.path == each.path for each in index.files("eeg"))
+    processed = "_desc-" in file.path.name or "_proc-" in file.path.name
+    is_raw = not processed and any(file.path == each.path for each in index.files("eeg"))
 
     def beside(suffix: str) -> Path | None:
         path = file.path.with_name(f"{file.path.stem.removesuffix('_eeg')}_{suffix}.tsv")

@@ -16,6 +16,7 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.stats.linear import orthonormal_basis, unit_residuals
 
 MIN_FREE_VOLUMES = 20
+_BRIEF = 0.05  # seconds
 _MIN_RUN_VOLUMES = 10
 _TASK_SHARE_PER_RUN = 1 / 5  # of the volumes, spent on task regressors
 _TASK_SHARE_POOLED = 1 / 3
@@ -48,6 +49,11 @@ class Design:
     @property
     def conditions(self) -> list[str]:
         return _conditions(self.events)
+
+    @property
+    def has_brief_task(self) -> bool:
+        durations = np.concatenate([table["duration"] for table in self.events])
+        return bool(len(durations) and durations.max() < _BRIEF)
 
     def covariates(self, with_task: bool) -> np.ndarray:
         return np.hstack([self.nuisance, self.task]) if with_task else self.nuisance
@@ -103,6 +109,16 @@ def task_events(
             suggestion(conditions[0], known),
         )
     return [table[table["trial_type"].isin(conditions)] for table in events]
+
+
+def with_durations(events: Sequence[pd.DataFrame], seconds: float) -> list[pd.DataFrame]:
+    """Events without a duration get this one. A marker lasts one sample, which is none."""
+    return [
+        table.assign(
+            duration=table["duration"].mask(table["duration"] < min(seconds, _BRIEF), seconds)
+        )
+        for table in events
+    ]
 
 
 def stimulus_share(events: pd.DataFrame, centres: np.ndarray, span: float) -> np.ndarray:
@@ -210,7 +226,7 @@ def build_design(
     warnings = [f"Left out, with too few volumes: {listing(short)}. {remedy}"] if short else []
     runs = [run for run, fits in zip(runs, enough, strict=True) if fits]
     kept = [rows for rows, fits in zip(usable, enough, strict=True) if fits]
-    events = task_events(runs, inference.conditions)
+    events = with_durations(task_events(runs, inference.conditions), inference.event_duration)
     unknown = sorted(set(inference.conditions or ()) - set(_conditions(events)))
     if unknown:
         warnings.append(f"inference.conditions names {listing(unknown)}, which this task lacks.")

@@ -30,7 +30,7 @@ class MapReport:
         """Add one contrast, and say in a phrase what was found, such as 'no significant voxel'."""
         self._result.maps += [
             StatMap(contrast, stat, test.statistic, f"{title}: {symbol}. {question}"),
-            StatMap(contrast, "p", test.p, f"{title}: uncorrected permutation p."),
+            StatMap(contrast, "p", test.p, f"{title}: uncorrected p."),
             StatMap(contrast, "pfwe", test.p_fwe, f"{title}: family-wise corrected p."),
             StatMap(contrast, "q", test.q, f"{title}: p adjusted for the false discovery rate."),
         ]

@@ -30,7 +30,7 @@ RUN_COLUMNS = {
     "voxels": "Voxels in the mask",
     "channels": "EEG channels in use",
     "events": "Events of the task",
-    "offset": "Seconds into the EEG file at which the first volume began",
+    "offset": "Seconds into the EEG file at which the raw BOLD run's first volume began",
     "drift_ppm": "How much faster the EEG's clock ran than the scanner's, in parts per million",
     "timing": "What the volume times come from, and how they were matched to the BOLD file",
 }

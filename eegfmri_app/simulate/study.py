@@ -190,16 +190,18 @@ def _write_participant(
     """The participant's truth, and the regions that were planted."""
     hrf, alpha = traits(study, subject)
     sessions = [str(n + 1) for n in range(study.sessions)] if study.sessions > 1 else [None]
-    starts = {}
+    starts, periods = {}, {}
     regions: dict[paradigms.Region, None] = {}
     for session, task, number in product(sessions, study.tasks, range(1, study.runs + 1)):
         path = mne_bids.BIDSPath(subject, session, task, run=str(number), datatype="eeg", root=root)
         run = simulate_run(study, subject, task, path.basename)
         starts[path.basename] = run.volume_onsets[0]
+        periods[path.basename] = np.diff(run.volume_onsets).mean()
         regions |= dict.fromkeys(run.activity.drives)
         _write_eeg(path, run)
         _write_bold(path, run, study)
-    return {"hrf": asdict(hrf), "alpha_hz": alpha, "first_volume_onsets": starts}, list(regions)
+    timing = {"first_volume_onsets": starts, "volume_periods": periods}
+    return {"hrf": asdict(hrf), "alpha_hz": alpha} | timing, list(regions)
 
 
 def _holds(folder: Path, study: Study) -> bool:

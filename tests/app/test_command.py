@@ -37,7 +37,7 @@ def test_help_imports_no_scientific_package():
     ("arguments", "code", "words"),
     [
         (["participant", *QUICK, "--set", "bold.smoothng=4"], 64, "Did you mean 'bold.smoothing'?"),
-        (["participant", *QUICK, "--set", "frequency=4"], 64, "Did you mean 'xmcc.frequency'?"),
+        (["participant", *QUICK, "--set", "frequency=4"], 64, "Did you mean 'xmcc.frequency' or"),
         (["participant", "--method", "xmc"], 64, "Did you mean 'xmcc'?"),
         (["participant", "--method", "xmcc"], 64, "--set xmcc.frequency=HZ"),
         (["participant", *QUICK, "--set", "xmcc.frequency=90"], 64, "outside the 0.5 to 70 Hz"),

@@ -154,7 +154,8 @@ def test_the_cleaned_eeg_has_the_true_volume_onsets(study):
     stem = study / "out/sub-03/eeg/sub-03_task-ssvep_run-1_desc-clean"
     events = pd.read_csv(f"{stem}_events.tsv", sep="\t")
     onsets = events.query("trial_type == 'volume'")["onset"]
-    np.testing.assert_allclose(onsets, first + 2 * np.arange(200), atol=0.002)
+    (period,) = planted["participants"]["sub-03"]["volume_periods"].values()
+    np.testing.assert_allclose(onsets, first + period * np.arange(200), atol=0.002)
     raw = mne.io.read_raw(f"{stem}_eeg.vhdr", verbose="error").pick("eeg")
     assert raw.info["sfreq"] == 250
     assert 3e-6 < raw.get_data("Oz").std() < 30e-6

@@ -33,14 +33,21 @@ def slices(start, name="Scanner/s "):
         volume_markers(10.5, 60, name=name)
         for name in ("Response/R128", "Tr/T  1", "Scanner/Scan Start", "Stimulus/S  7", "Comment/5")
     ]
-    + [slices(10.5), slices(10.5, "Response/R128"), slices(10.5) + volume_markers(10.5, 60)],
+    + [
+        slices(10.5)[::5],
+        slices(10.5),
+        slices(10.5, "Response/R128"),
+        slices(10.5) + volume_markers(10.5, 60),
+    ],
 )
 def test_markers_are_found_by_period_and_count(dataset, markers):
     paced_stimulus = volume_markers(21.3, 12, name="Stimulus/S  1")
     dataset.eeg(markers=markers + SYNC_ON + paced_stimulus), dataset.bold()
     found = look(dataset)
     np.testing.assert_allclose(found.volume_onsets, 10.5 + 2 * np.arange(60))
-    assert set(found.events["trial_type"]) == {"Stimulus/S  1"} and not found.warnings
+    assert set(found.events["trial_type"]) == {"Stimulus/S  1"}
+    is_usual = markers[0][1] not in ("Stimulus/S  7", "Comment/5")
+    assert len(found.warnings) == warned(found, "by its pace alone") == (not is_usual)
 
 
 def test_a_trigger_channel_serves(dataset, rng):
@@ -160,7 +167,9 @@ def test_volumes_that_preprocessing_dropped_move_the_start_but_not_the_events(da
         dataset.events("func", trials(0)),
     )
     found = look(dataset)
-    assert found.offset == pytest.approx(18) and warned(found, "4 volumes fewer")
+    assert found.volume_onsets[0] == pytest.approx(18) and warned(found, "4 volumes fewer")
+    by_hand = look(dataset, f"sync.offset={found.offset}")
+    np.testing.assert_allclose(by_hand.volume_onsets, found.volume_onsets)
     assert task_onsets(found) == pytest.approx(10 + TRIALS)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from eegfmri_app.bold.hrf import event_response
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
@@ -76,6 +77,46 @@ def test_no_response_is_said_first():
 
 def test_a_response_that_outlasts_its_events_is_warned_of():
     assert any("keeps" in text for text in analyse(simulated(3, duration=2)).warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_events_without_a_duration_do_not_let_the_task_pass_for_coupling(seed):
+    rng, times = np.random.default_rng(seed), np.arange(round(610 * SFREQ)) / SFREQ
+    onsets = (np.cumsum(20 + rng.uniform(10, 25, 14)) - 12).round(2)
+    flicker = sum((abs(times - t - 10) < 10) * np.sin(20 * np.pi * (times - t)) for t in onsets)
+    eeg = rng.standard_normal((3, len(times))) + np.outer([0.4, 1, 0.8], flicker)
+    task = event_response(onsets, np.full(14, 20.0), 5 + 2.0 * np.arange(300), 0)
+    bold = ar1(rng, (300, 60), 0.5) + 2 * np.outer(task / task.std(), PATCH)
+    run = make_run(eeg, bold, SFREQ, events=[(onset, 0.0002, "flicker") for onset in onsets])
+    assert found(analyse(run, response_window=(0, 20)))[PATCH].sum() <= 1
+
+
+@pytest.mark.parametrize("kind", ["evoked potential", "line locked to the trials"])
+def test_other_phase_locked_signals_are_no_steady_response(rng, kind):
+    times = np.arange(round(410 * SFREQ)) / SFREQ
+    onsets = 8 + 12.0 * np.arange(30) + 2 * rng.integers(0, 2, 30)
+    wave = 0.3 * np.sin(20 * np.pi * times)
+    if kind == "evoked potential":
+        since = times[:, None] - onsets
+        wave = 6 * (stats.norm.pdf(since, 0.1, 0.018) - stats.norm.pdf(since, 0.16, 0.022))
+        wave = 0.05 * wave.sum(axis=1)
+    eeg = rng.standard_normal((3, len(times))) + np.outer([0.4, 1, 0.8], wave)
+    events = [(onset, 2, "flash") for onset in onsets]
+    result = analyse(make_run(eeg, ar1(rng, (200, 60), 0.5), SFREQ, events=events))
+    assert result.findings[0].startswith("No response at 10 Hz")
+
+
+def test_each_task_is_judged_by_itself():
+    rest = simulated(6, size=0)
+    tasks = {
+        "a": [simulated(4)],
+        "still": [simulated(5, size=0)],
+        "rest": [replace(rest, events=rest.events[:1].assign(trial_type="eyes closed"))],
+    }
+    results = participant.analyse(tasks, context(conditions="flicker"))
+    assert frame(results["a"], "metrics")["response"].item()
+    assert "in this task, though in another" in results["still"].findings[0]
+    assert frame(results["rest"], "metrics")["trials"].item() == 0
 
 
 def test_one_filter_serves_all_tasks():

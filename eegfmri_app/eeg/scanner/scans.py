@@ -22,6 +22,7 @@ from eegfmri_app.eeg.scanner.repetition import (
 )
 from eegfmri_app.errors import DataError
 
+ASSUMED_LANDMARKS = frozenset({"scan end", "file start"})
 _N_CHANNELS = 7
 _BANDWIDTH = 250.0  # Hz; MR-compatible amplifiers pass little more
 
@@ -36,7 +37,7 @@ class Scan:
     stop: float  # of the artifact in this file
     partial_first: bool  # the file starts within a volume, which is not in `onsets`
     partial_last: bool  # a volume after the last onset was aborted, or cut by the file's end
-    landmark: Landmark  # what fixed the onsets' phase; "scan end" and "file start" are assumptions
+    landmark: Landmark  # what fixed the onsets' phase
     marker_offset: float  # onsets minus the start of each volume's artifact
     n_marked: int  # volumes that have a marker
     slice_frequency: float | None  # Hz; None if the artifact shows no slices

@@ -9,6 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+_RAYLEIGH_5_PERCENT = 3.0
+_RIVAL_SHARE = 0.6  # the filter itself smears up to a quarter into the baseline
+
 
 def _p_value(statistics: np.ndarray) -> float:
     return float((statistics >= statistics[0] * (1 - 1e-9)).mean())
@@ -22,6 +25,23 @@ def locked_p(responses: Sequence[np.ndarray], draws: int, rng: np.random.Generat
         turns[0] = 1
         statistics += (np.abs(turns @ epochs.mean(axis=2)) ** 2).sum(axis=1) / len(epochs)
     return _p_value(statistics)
+
+
+def is_steady(response: np.ndarray, baseline: np.ndarray, flanks: np.ndarray) -> bool:
+    """Whether one task's phase-locked amplitude belongs to the stimulation and to this band.
+
+    A line that is locked to the trials is there in the baseline too, and a transient evoked
+    potential is as large in the bands on either side.
+    """
+    phasors = response.mean(axis=2)
+    others = (phasors.sum(axis=0) - phasors).conj()
+    own = (others * phasors).sum().real
+    for rival in (baseline, *flanks):
+        along = (others * rival.mean(axis=2)).sum(axis=1)
+        is_locked = abs(along.sum()) ** 2 > _RAYLEIGH_5_PERCENT * (np.abs(along) ** 2).sum()
+        if is_locked and abs(along.sum()) > _RIVAL_SHARE * own:
+            return False
+    return True
 
 
 def _piece_covariances(response: np.ndarray, baseline: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.bold.clusters import find_clusters
 from eegfmri_app.core.grid import Grid, common_grid
 from eegfmri_app.core.result import Figure, Result, StatMap, StoredResult, Table
 from eegfmri_app.core.words import count, listing
@@ -75,12 +76,14 @@ def _one_task(
         "effect",
         overlap,
         title="Overlap across participants",
-        question=f"Where do more participants than by chance reach uncorrected p ≤ {level:g}?",
+        question=f"Where do more participants than by chance reach uncorrected p ≤ {level:g}, "
+        "with either sign?",
         symbol="participants",
     )
     result.findings.append(
-        f"Source-BOLD coupling that overlaps across {count(len(significant), 'participant')}, at "
-        f"{wording.threshold_words(inference)}: {phrase}."
+        "Source-BOLD coupling of either sign that overlaps across "
+        f"{count(len(significant), 'participant')}, at {wording.threshold_words(inference)}: "
+        f"{phrase}."
     )
     correlations = by_participant(results, "r", grid)
     test = sign_flip_test(
@@ -102,14 +105,20 @@ def _one_task(
     _add_sources(result, results)
     result.methods += [
         f"For the group (Ji et al., 2019), the participants who reached an uncorrected p ≤ "
-        f"{level:g} were counted at each voxel. The count was tested against a sum of independent "
+        f"{level:g} were counted at each voxel, whatever the sign of r; of their sessions, "
+        "half of them had to reach it. The count was tested against a sum of independent "
         "draws, one for each participant at the share of voxels that they really had significant "
         f"({rates.min():.1%} to {rates.max():.1%}, and never less than {level:g}), with "
         "Bonferroni's correction for the family-wise error. The mean r was tested two-sided, by "
         f"{count(len(test.null_max), 'sign flip')} of Fisher's z with a moderated t statistic.",
         wording.inference_paragraph(inference, grid),
     ]
-    return result, grid, p <= inference.alpha
+    kept = np.zeros(len(p), dtype=bool)
+    for voxels in find_clusters(
+        grid, overlap.statistic, p <= inference.alpha, inference.min_cluster_size
+    ):
+        kept[voxels] = True
+    return result, grid, kept
 
 
 def _between_tasks(found: Mapping[str, tuple[Grid, np.ndarray]]) -> Result:

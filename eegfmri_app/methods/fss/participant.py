@@ -11,7 +11,7 @@ from eegfmri_app.eeg.spectra import span_means
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.design import VOLUME_COLUMNS, lagged_design
+from eegfmri_app.methods.design import VOLUME_COLUMNS, lagged_design, task_events
 from eegfmri_app.methods.fss.narrowband import cut_trials, join_trials, narrowband
 from eegfmri_app.methods.fss.separation import separate, snr
 from eegfmri_app.methods.fss.settings import FssSettings
@@ -31,9 +31,12 @@ def _fit(tasks: Mapping[str, Sequence[Run]], rows: Rows, context: Context[FssSet
     choices = {
         task: choice
         for task, runs in tasks.items()
-        if (choice := choose_trials(task, runs, options, context.inference.conditions))
+        if (choice := choose_trials(task, runs, options, context.inference))
     }
     if not choices:
+        key = "fss.conditions" if options.conditions else "inference.conditions"
+        for runs in tasks.values():  # it names a misspelt trial type
+            task_events(runs, options.conditions or context.inference.conditions, key)
         raise DataError(
             f"FSS needs the onsets of the stimulation, and there are no events for the task "
             f"{listing(tasks)}.",
@@ -68,14 +71,19 @@ def _fit(tasks: Mapping[str, Sequence[Run]], rows: Rows, context: Context[FssSet
         alpha=context.inference.alpha,
         seed=context.rng("separation"),
     )
-    best = max(
-        float(snr(own, task, fit.evoked))
-        for own, task in zip(fit.held_out["fss"], trials.values(), strict=True)
-    )
+    detected = [
+        task for task, p in zip(trials, fit.task_p, strict=True) if p <= context.inference.alpha
+    ]
+    responding = [
+        task
+        for (task, each), own in zip(trials.items(), fit.held_out["fss"], strict=True)
+        if task in detected and snr(own, each, fit.evoked) > _LEAST_SNR
+    ]
     run, own = next(iter(rows.items()))
     channels = [run.eeg.channels[row] for row in own]
-    responds = fit.p <= context.inference.alpha and best > _LEAST_SNR
-    return Source(fit, channels, run.eeg.positions[list(own)], trials, choices, responds)
+    return Source(
+        fit, channels, run.eeg.positions[list(own)], trials, choices, detected, responding
+    )
 
 
 def _envelopes(run: Run, rows: Sequence[int], source: Source, options: FssSettings) -> np.ndarray:
@@ -94,6 +102,9 @@ def _fuse(
 ) -> Result:
     options, inference = context.options, context.inference
     grid, warnings = shared_grid({run.name: run.grid for run in runs})
+    if task in source.choices and not inference.event_duration:
+        # Else the covariates would model an instant, and the rest would pass for coupling.
+        inference = inference.model_copy(update={"event_duration": source.choices[task].window[1]})
     design = lagged_design(runs, [options.lag], lambda run: run.tr, inference)
     envelopes = design.stack(lambda run: _envelopes(run, rows[run], source, options))
     bold, has_task = design.bold(grid), bool(design.task.shape[1])

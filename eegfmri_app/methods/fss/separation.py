@@ -34,6 +34,7 @@ class Separation:
     evoked: bool  # otherwise each trial had its own envelope
     locked_share: float
     p: float  # of there being no response
+    task_p: list[float]  # the same for each task by itself
     contrast: float
     # For "fss", "ica", "fastica" and "raw": each task's trials (trials, latencies), every one
     # through a filter that was fitted, or a channel that was chosen, without it.
@@ -122,13 +123,20 @@ def starting_points(contrast: Contrast, components: np.ndarray, number: int) -> 
 
 
 def _decide(
-    problem: Problem, choice: Envelope, alpha: float, rng: np.random.Generator
+    tasks: Sequence[Trials],
+    whiten: np.ndarray,
+    choice: Envelope,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> tuple[bool, float, float]:
     """Whether to use the evoked envelope, the response's p, and its phase-locked share."""
-    responses, baselines = problem.windows([np.arange(len(each)) for each in problem.epochs])
+    responses = [whiten @ task.epochs[..., task.response] for task in tasks]
+    baselines = [whiten @ task.epochs[..., task.baseline] for task in tasks]
+    flanks = [whiten @ task.flanks for task in tasks]
     locked = detection.locked_p(responses, _DRAWS, rng)
+    if not any(map(detection.is_steady, responses, baselines, flanks)):
+        locked = 1.0
     induced, direction = detection.induced_test(responses, baselines, _DRAWS, rng)
-    flanks = [problem.whitening @ task.flanks for task in problem.tasks]
     induced = max(induced, detection.peak_p(responses, baselines, flanks))
     share = detection.locked_share(responses, direction)
     if choice != "auto":
@@ -197,10 +205,13 @@ def separate(
     # One thread: the matrices are small, and the search would magnify rounding that depends on it.
     with threadpool_limits(1):
         problem, values = Problem(tasks, rng), list[float]()
-        evoked, p, share = _decide(problem, envelope, alpha, rng)
+        evoked, p, share = _decide(tasks, problem.whitening, envelope, alpha, rng)
         ica = maximise(Contrast(problem.samples, [], [], 0), problem.most_independent()[:starts])
         whole = fit([np.arange(len(task.epochs)) for task in tasks])
         held_out = _held_out(problem, fit, whole)
+        task_p = [p]
+        if len(tasks) > 1:
+            task_p = [_decide([each], problem.whitening, envelope, alpha, rng)[1] for each in tasks]
 
     def oriented(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pattern = problem.covariance @ weights
@@ -214,6 +225,7 @@ def separate(
         evoked=evoked,
         locked_share=share,
         p=p,
+        task_p=task_p,
         contrast=values[0],
         held_out=held_out,
     )

@@ -26,8 +26,8 @@ METRICS = {
     "snr_raw": "Held-out SNR of the best single channel",
     "snr_paper": "As in the paper: in sample, over the averaged baseline; very noisy",
     "post_offset": "Held-out envelope after the stimulus ends, over that in the response window",
-    "p_response": "p of there being no response, over all tasks",
-    "response": "Whether a response was found",
+    "p_response": "p of there being no response in this task; without trials, in any task",
+    "response": "Whether a response was found in this task",
 }
 _CHANNELS = {
     "channel": "EEG channel",
@@ -48,7 +48,11 @@ class Source:
     positions: np.ndarray
     trials: dict[str, Trials]  # of the tasks that it was fitted to
     choices: dict[str, Choice]
-    responds: bool
+    detected: Sequence[str]  # the tasks in which the tests that need no filter find a response
+    responding: Sequence[str]  # and in which the filter brings it out too
+
+    def responds(self, task: str) -> bool:
+        return task in self.responding if task in self.trials else bool(self.responding)
 
 
 def _metrics(source: Source, task: str) -> dict[str, Any]:
@@ -57,7 +61,7 @@ def _metrics(source: Source, task: str) -> dict[str, Any]:
         "trials": 0,
         "envelope": "evoked" if fit.evoked else "induced",
         "p_response": fit.p,
-        "response": source.responds,
+        "response": source.responds(task),
     }
     if task not in source.trials:
         return row
@@ -67,6 +71,7 @@ def _metrics(source: Source, task: str) -> dict[str, Any]:
     mean = envelope(in_sample, evoked=True)
     row |= {
         "trials": len(in_sample),
+        "p_response": fit.task_p[list(source.trials).index(task)],
         "snr_in_sample": float(snr(in_sample, trials, fit.evoked)),
         "snr_paper": mean[trials.response].mean() / mean[trials.baseline].mean(),
     }
@@ -81,10 +86,27 @@ def _metrics(source: Source, task: str) -> dict[str, Any]:
     return row
 
 
-def _sentences(row: dict[str, Any], source: Source, frequency: float) -> tuple[str, list[str]]:
+def _sentences(
+    row: dict[str, Any], source: Source, task: str, frequency: float
+) -> tuple[str, list[str]]:
     """The finding about the source, and warnings."""
-    warnings = []
-    if not source.responds:
+    warnings, responds = [], row["response"]
+    if not responds and task not in source.detected and source.responding:
+        finding = f"No response at {frequency:g} Hz was found in this task, though in another"
+        warnings.append(
+            f"No response at {frequency:g} Hz in this task: its maps say nothing about the "
+            "stimulus. Choose the tasks that shape the filter with --task-id."
+        )
+    elif not responds and task in source.detected:
+        finding = (
+            f"The EEG shows signs of a response at {frequency:g} Hz (p = {row['p_response']:.2g}), "
+            "but the filter does not bring it out"
+        )
+        warnings.append(
+            "The source is mostly noise, and its maps say little about the stimulus. For a weak "
+            "response, try fss.saturation: 10."
+        )
+    elif not responds:
         finding = (
             f"No response at {frequency:g} Hz was found in the EEG (p = {row['p_response']:.2g})"
         )
@@ -101,16 +123,17 @@ def _sentences(row: dict[str, Any], source: Source, frequency: float) -> tuple[s
         )
     else:
         warnings.append("This task has no trials; its source uses the filter of the other tasks.")
-    if source.responds and row["post_offset"] > _LINGERS_ABOVE:
+    if responds and row["snr_held_out"] < 0.9 * row["snr_raw"]:
+        warnings.append(
+            "The source is noisier than the best single channel. For a weak response, try "
+            "fss.saturation: 10."
+        )
+    if responds and row["post_offset"] > _LINGERS_ABOVE:
         warnings.append(
             f"After the stimulus ends, the source keeps {row['post_offset']:.0%} of its size. "
             "Check the events' timing and durations; it may also be an ongoing rhythm."
         )
-    if (
-        source.responds
-        and not source.separation.evoked
-        and source.separation.locked_share < LOCKED_ABOVE
-    ):
+    if responds and not source.separation.evoked and source.separation.locked_share < LOCKED_ABOVE:
         warnings.append(
             "The response does not keep its phase from trial to trial, so the mean of the "
             "trials' envelopes was used, not the paper's envelope of their mean."
@@ -120,8 +143,8 @@ def _sentences(row: dict[str, Any], source: Source, frequency: float) -> tuple[s
 
 def describe_source(result: Result, source: Source, task: str, frequency: float) -> None:
     fit, row = source.separation, _metrics(source, task)
-    finding, warnings = _sentences(row, source, frequency)
-    result.findings.insert(len(result.findings) if source.responds else 0, finding)
+    finding, warnings = _sentences(row, source, task, frequency)
+    result.findings.insert(len(result.findings) if row["response"] else 0, finding)
     result.warnings[:0] = warnings
     columns = [source.channels, fit.weights, fit.pattern, fit.ica_weights, fit.ica_pattern]
     channels = pd.DataFrame(dict(zip(_CHANNELS, columns, strict=True)))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegfmri_app.core.run import Run
+from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.core.words import count
 from eegfmri_app.errors import DataError
-from eegfmri_app.methods.design import task_events
+from eegfmri_app.methods.design import task_events, with_durations
 from eegfmri_app.methods.fss.separation import MIN_TRIALS
 from eegfmri_app.methods.fss.settings import FssSettings
 
@@ -30,17 +31,20 @@ def _window(task: str, durations: np.ndarray, options: FssSettings) -> tuple[flo
     if np.median(durations) < _SHORTEST_SECONDS:
         raise DataError(
             f"The events of the task {task} have no duration, so the response window is unknown.",
-            "Set fss.response_window: [start, end] in seconds.",
+            "Set inference.event_duration or fss.response_window. If they are no stimuli, name "
+            "those that are in fss.conditions.",
         )
     return 0.0, float(np.median(durations))
 
 
 def choose_trials(
-    task: str, runs: Sequence[Run], options: FssSettings, conditions: Sequence[str] | None
+    task: str, runs: Sequence[Run], options: FssSettings, inference: InferenceSettings
 ) -> Choice | None:
     """None if the task has no such events."""
-    key = "fss.conditions" if options.conditions else "inference.conditions"
-    events = task_events(runs, options.conditions or conditions, key)
+    conditions = options.conditions or inference.conditions
+    if conditions and not any(run.events["trial_type"].isin(conditions).any() for run in runs):
+        return None
+    events = with_durations(task_events(runs, conditions), inference.event_duration)
     durations = np.concatenate([table["duration"] for table in events])
     if not len(durations):
         return None

@@ -10,7 +10,7 @@ from eegfmri_app.core.run import Run
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.design import VOLUME_COLUMNS, task_events
+from eegfmri_app.methods.design import VOLUME_COLUMNS, task_events, with_durations
 from eegfmri_app.methods.glm import figures, text
 from eegfmri_app.methods.glm.covariates import covariates
 from eegfmri_app.methods.glm.designs import Designs
@@ -37,6 +37,7 @@ def _designs(
     options, inference = context.options, context.inference
     # A run may well have no marked event, and that is no missing events.tsv.
     tasks = task_events(runs, inference.conditions, apart_from=options.events)
+    tasks = with_durations(tasks, inference.event_duration)
     columns, warnings = [], list[str]()
     for index, (run, task) in enumerate(zip(runs, tasks, strict=True)):
         own, notes = covariates(

@@ -12,7 +12,7 @@ from eegfmri_app.core.words import count, listing, suggestion
 from eegfmri_app.eeg.montage import HEAD_CENTRE
 from eegfmri_app.errors import DataError, SettingsError
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.design import task_events
+from eegfmri_app.methods.design import task_events, with_durations
 from eegfmri_app.methods.glm import measures
 from eegfmri_app.methods.glm.convolution import STEP, Basis
 from eegfmri_app.methods.glm.settings import POSTERIOR, Band, GlmSettings, contrast_label
@@ -138,7 +138,8 @@ class Regressors:
         chosen = self._options.modulated
         key = "glm.modulated" if chosen else "inference.conditions"
         conditions = chosen or self._context.inference.conditions
-        return task_events(self._runs, conditions, key, apart_from=self._options.events)
+        events = task_events(self._runs, conditions, key, apart_from=self._options.events)
+        return with_durations(events, self._context.inference.event_duration)
 
     def _modulator(
         self, name: str, description: str, measure: Callable[[Run, pd.DataFrame], np.ndarray]

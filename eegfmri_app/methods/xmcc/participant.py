@@ -38,6 +38,11 @@ def analyse(runs: Sequence[Run], context: Context[XmccSettings]) -> Result:
     eeg = data.eeg_test(selection)
 
     result = Result(grid, warnings=[*warnings, *extraction.warnings])
+    if extraction.design.has_brief_task:
+        result.warnings.append(
+            "The task's events have no duration. If the stimuli last for seconds, the response to "
+            "them passes for coupling: set inference.event_duration."
+        )
     maps = MapReport(result, grid, context.inference)
     summary = Summary(result, maps, data, selection, context)
     summary.add_eeg_map(eeg)

@@ -1,0 +1,33 @@
+"""Markers from the values of a trigger channel."""
+
+import numpy as np
+
+_MIN_PULSES = 20
+
+
+def _steps(codes: np.ndarray) -> np.ndarray:
+    return np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
+
+
+def _scanner_bit(codes: np.ndarray) -> int:
+    """The bit that pulses evenly, also while another code is held; 0 if none does."""
+    sequence = codes[np.diff(codes, prepend=0) != 0]
+    held, during, after = sequence[:-2], sequence[1:-1], sequence[2:]
+    added = (during - held)[(held > 0) & (held == after) & (during & held == held)]
+    for bit in np.unique(added[added & (added - 1) == 0]):
+        gaps = np.diff(_steps(codes & bit))
+        if len(gaps) >= _MIN_PULSES and np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.05) > 0.9:
+            return int(bit)
+    return 0
+
+
+def trigger_codes(values: np.ndarray) -> list[tuple[int, int]]:
+    """Sample and code of each step to a value other than the resting one."""
+    if 0 < np.abs(values).max() < 0.01:  # codes that a reader took for microvolts
+        values = values * 1e6
+    # Zero rests even where codes are held for most of the time.
+    rest = 0 if np.mean(np.abs(values) < 0.5) > 0.1 else np.median(values)
+    codes = np.rint(values - rest).astype(np.int64)
+    bit = _scanner_bit(codes)
+    lines = (codes & bit, codes & ~bit)
+    return sorted((int(step), int(line[step])) for line in lines for step in _steps(line))
