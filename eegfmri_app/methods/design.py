@@ -17,6 +17,8 @@ from eegfmri_app.stats.linear import orthonormal_basis, unit_residuals
 
 MIN_FREE_VOLUMES = 20
 _BRIEF = 0.05  # seconds
+_BLOCK = 6.0  # seconds; in a shorter event the HRF's derivatives take up what its edges evoke
+_STRAY_MARKERS = 3
 _MIN_RUN_VOLUMES = 10
 _TASK_SHARE_PER_RUN = 1 / 5  # of the volumes, spent on task regressors
 _TASK_SHARE_POOLED = 1 / 3
@@ -93,7 +95,8 @@ def task_events(
     """Each run's events of the `conditions` that the setting `key` names, or of the whole task."""
     events = [run.events[~run.events["trial_type"].isin(apart_from)] for run in runs]
     bare = [run.name for run, table in zip(runs, events, strict=True) if table.empty]
-    if 0 < len(bare) < len(runs):
+    # Beside marked events, a stray marker or two are no task.
+    if bare and max(map(len, events)) > (_STRAY_MARKERS if apart_from else 0):
         raise DataError(
             f"There are no events for {listing(bare)}, though other runs of the task have some. "
             "Its response to the task would pass for coupling.",
@@ -119,6 +122,24 @@ def with_durations(events: Sequence[pd.DataFrame], seconds: float) -> list[pd.Da
         )
         for table in events
     ]
+
+
+def with_block_edges(events: pd.DataFrame, task_model: str) -> pd.DataFrame:
+    """A block's start and end evoke a transient in both modalities, which its boxcar misses."""
+    blocks = events[events["duration"] > _BLOCK]
+    if task_model != "flexible" or blocks.empty:
+        return events
+    starts = blocks.assign(duration=0.0, trial_type="block start")
+    ends = starts.assign(onset=blocks["onset"] + blocks["duration"], trial_type="block end")
+    return pd.concat([events, starts, ends], ignore_index=True)
+
+
+def unknown_conditions(
+    events: Sequence[pd.DataFrame], conditions: Sequence[str] | None, key: str
+) -> list[str]:
+    """A warning, if the setting `key` names trial types that `events` lack."""
+    unknown = sorted(set(conditions or ()) - set(_conditions(events)))
+    return [f"{key} names {listing(unknown)}, which this task lacks."] if unknown else []
 
 
 def stimulus_share(events: pd.DataFrame, centres: np.ndarray, span: float) -> np.ndarray:
@@ -227,9 +248,7 @@ def build_design(
     runs = [run for run, fits in zip(runs, enough, strict=True) if fits]
     kept = [rows for rows, fits in zip(usable, enough, strict=True) if fits]
     events = with_durations(task_events(runs, inference.conditions), inference.event_duration)
-    unknown = sorted(set(inference.conditions or ()) - set(_conditions(events)))
-    if unknown:
-        warnings.append(f"inference.conditions names {listing(unknown)}, which this task lacks.")
+    warnings += unknown_conditions(events, inference.conditions, "inference.conditions")
     nuisance = orthonormal_basis(
         block_diag(
             *(
@@ -238,7 +257,8 @@ def build_design(
             )
         )
     )
-    columns, notes = _task_columns(runs, kept, events, inference.task_model, in_eeg)
+    modelled = [with_block_edges(table, inference.task_model) for table in events]
+    columns, notes = _task_columns(runs, kept, modelled, inference.task_model, in_eeg)
     task = orthonormal_basis(columns, beyond=nuisance)
     free = len(nuisance) - nuisance.shape[1] - task.shape[1]
     if free < MIN_FREE_VOLUMES:

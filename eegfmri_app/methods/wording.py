@@ -86,6 +86,12 @@ def task_scope(inference: InferenceSettings, has_task: bool) -> str:
     return " beyond what the task explains" if has_task and inference.task_covariates else ""
 
 
+def sounds_like_a_task(analysis: str) -> bool:
+    """Whether an analysis's name has a task label that does not speak of rest."""
+    label = analysis.lower().partition("task-")[2]
+    return bool(label) and not any(word in label for word in ("rest", "sleep", "eyes"))
+
+
 def task_warnings(
     inference: InferenceSettings, with_task: Sequence[bool], expects_task: bool
 ) -> list[str]:

@@ -1,5 +1,6 @@
 """Files that a method's settings name, read on its behalf."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from eegfmri_app.dataset.index import Entities
 from eegfmri_app.derivatives import atomic
 from eegfmri_app.errors import DataError
 
+_NUMBER = re.compile(r"[-+\u2212]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _PARTICIPANTS = "participants.tsv"
 
 
@@ -69,8 +71,14 @@ class FileInputs:
         def values(name: str) -> object:
             cells = table.text(_column(table, name))
             # Mostly numbers: a stray word among them is a mistake, not a group.
-            if sum(cell.lstrip("+-")[:1].isdigit() for cell in cells) > sum(map(bool, cells)) / 2:
+            if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > sum(map(bool, cells)) / 2:
                 return table.numbers(column_name(name))
+            if len({cell.lower() for cell in cells}) < len(set(cells)):
+                raise DataError(
+                    f"the groups of '{name}' differ only in letter case.",
+                    "Spell each alike.",
+                    table.path,
+                )
             return [cell or None for cell in cells]
 
         return pd.DataFrame({name: values(name) for name in columns}, index=subjects)[list(columns)]

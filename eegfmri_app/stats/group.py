@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import false_discovery_control, norm
 from scipy.stats import t as student
 
-from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_columns
+from eegfmri_app.stats.linear import orthonormal_basis, project_out, reciprocal, unit_columns
 from eegfmri_app.stats.permutation import MapTest, NullTally
 
 _BATCH = 2**22
@@ -121,6 +121,44 @@ def regression_test(
     test = tally.finish(t)
     slope = own[:, 0] @ residuals / (own**2).sum()
     return replace(test, smallest_p=max(test.smallest_p, floor)), slope, dof
+
+
+def two_sample_test(
+    effects: np.ndarray,
+    tested: np.ndarray,
+    covariates: np.ndarray,
+    *,
+    permutations: int = 1000,
+    seed: int | np.random.Generator = 0,
+) -> tuple[MapTest, np.ndarray, float]:
+    """As `regression_test`, for groups whose variances may differ, as patients' and controls' do.
+
+    t is Welch's, or with covariates its sandwich form (HC2). The null flips the signs of the
+    residuals, so that each participant keeps their own variance.
+    """
+    basis = orthonormal_basis(covariates)
+    own = project_out(tested[:, None].astype(float), basis)
+    contrast, design = own[:, 0] / (own**2).sum(), np.hstack([unit_columns(own), basis])
+    weights = contrast**2 / np.maximum(1 - (design**2).sum(axis=1), 1e-6)
+    residuals = project_out(effects.astype(float), basis)
+
+    def t_values(values: np.ndarray) -> np.ndarray:
+        spread = np.sqrt(weights @ (values - design @ (design.T @ values)) ** 2)
+        return np.asarray(contrast @ values * reciprocal(spread))
+
+    t = t_values(residuals)
+    tally = NullTally(np.abs(t), np.asarray(unit_columns(residuals).any(axis=0)))
+    for signs in _signs(len(own), permutations, np.random.default_rng(seed)):
+        tally.add(np.abs(t_values(signs[:, None] * residuals)))
+    test = tally.finish(t)
+    # Bell and McCaffrey's (2002) degrees of freedom, which depend on the design alone.
+    form = np.sqrt(np.outer(weights, weights)) * (np.eye(len(own)) - design @ design.T)
+    dof = float(np.trace(form) ** 2 / (form**2).sum())
+    return (
+        replace(test, smallest_p=max(test.smallest_p, 2 / 2 ** len(own))),
+        contrast @ residuals,
+        dof,
+    )
 
 
 def z_from_t(t: np.ndarray, dof: float) -> np.ndarray:

@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from nilearn.glm.first_level import compute_regressor
 
+from eegfmri_app.core.run import EVENT_COLUMN
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.glm import participant
+from eegfmri_app.methods.glm.regressors import Regressors
 from eegfmri_app.methods.glm.settings import GlmSettings
 from tests.builders import ar1, make_run
-from tests.results import found, frame
+from tests.results import found, frame, values
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 
@@ -57,3 +61,42 @@ def test_collinear_bands_are_reported_and_can_be_fitted_apart():
     together, apart = analyse(True), analyse(False)
     assert (frame(together, "metrics")["vif"] > 5 * frame(apart, "metrics")["vif"]).all()
     assert any("collinear" in text for text in together.warnings)
+
+
+def test_a_transient_at_each_blocks_edges_is_not_coupling():
+    context = Context(GlmSettings(power={"theta": (4, 8)}), InferenceSettings(permutations=99))
+    times, errors = np.arange(50 * 410) / 50, 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        onsets = np.cumsum(rng.uniform(34, 42, 10)) - 20
+        edges = np.append(onsets, onsets + 20)
+        bursts = (np.abs(times[:, None] - edges - 0.75) < 0.75).any(axis=1)
+        eeg = rng.standard_normal((4, len(times))) + 3 * bursts * np.sin(12 * np.pi * times)
+        response = compute_regressor([edges, [1] * 20, [1] * 20], "spm", 5 + 2 * np.arange(200.0))
+        bold = ar1(rng, (200, 40), 0.5) + 15 * response[0] * (np.arange(40) < 20)
+        run = make_run(eeg, bold, 50, events=[(onset, 20.0, "block") for onset in onsets])
+        errors += found(participant.analyse([run], context), "theta").any()
+    assert errors <= 3
+
+
+def test_each_condition_counts_alike_in_a_modulator(rng):
+    run = uncoupled(0)
+    rare = np.arange(36) % 4 == 0
+    events = run.events.assign(trial_type=np.where(rare, "rare", "go"))
+    events[EVENT_COLUMN + "speed"] = rng.standard_normal(36) * (1 + 9 * rare)
+    options = GlmSettings(modulators="speed", modulated=["go", "rare", "Stop"])
+    made = Regressors([replace(run, events=events)], Context(options, InferenceSettings()))
+    ((_, values),) = made.all[0].trials
+    assert values[rare].std() == pytest.approx(1) == values[~rare].std()
+    assert "glm.modulated names Stop" in made.warnings[0]
+
+
+@pytest.mark.parametrize(("task", "warns"), [("faces", True), ("restEC", False)])
+def test_a_task_without_events_is_warned_of(task, warns):
+    run = uncoupled(0)
+    options = GlmSettings(power={"alpha": (8, 12)}, hrf="lags", lags=(-2, 4.5))
+    context = Context(options, InferenceSettings(permutations=19), name=f"sub-01_task-{task}")
+    result = participant.analyse([replace(run, events=run.events[:0])], context)
+    assert any("No task events" in text for text in result.warnings) == warns
+    parts = [values(result, f"alphaLag{lag}", "effect") for lag in ("Minus2", "4p5")]
+    np.testing.assert_allclose(sum(parts), values(result, "alpha", "effect"), atol=1e-6)

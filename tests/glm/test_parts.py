@@ -10,7 +10,7 @@ from eegfmri_app.methods.glm import measures
 from eegfmri_app.methods.glm.convolution import STEP, Basis
 from eegfmri_app.methods.glm.model import fit_contrasts, variance_inflation
 from eegfmri_app.methods.glm.null import Prewhitened, regressor_test
-from eegfmri_app.stats.group import regression_test
+from eegfmri_app.stats.group import regression_test, two_sample_test
 from tests.builders import ar1
 
 
@@ -126,6 +126,32 @@ def test_the_group_regression_agrees_with_nilearn(rng):
     np.testing.assert_allclose(slope, np.linalg.lstsq(design, effects)[0][0])
     np.testing.assert_allclose(test.statistic, theirs["t"][0])
     np.testing.assert_allclose(test.p_fwe, 10 ** -theirs["logp_max_t"][0], atol=0.06)
+
+
+def test_two_groups_get_welchs_t(rng):
+    group = np.arange(17) < 6
+    effects = rng.standard_normal((17, 40)) * (1 + group[:, None])
+    test, difference, _ = two_sample_test(effects, group, np.ones((17, 1)), permutations=9)
+    welch = stats.ttest_ind(effects[group], effects[~group], equal_var=False)
+    np.testing.assert_allclose(test.statistic, welch.statistic)
+    np.testing.assert_allclose(difference, effects[group].mean(0) - effects[~group].mean(0))
+
+
+def test_a_small_group_that_varies_more_is_no_difference(rng):
+    group, errors = np.arange(28) < 8, 0
+    for seed in range(100):
+        effects = 3 + rng.standard_normal((28, 200)) * (1 + group[:, None])
+        covariates = np.column_stack([np.ones(28), rng.standard_normal(28)])
+        test = two_sample_test(effects, group, covariates, permutations=99, seed=seed)[0]
+        errors += (test.p_fwe <= 0.05).any()
+    assert errors <= 12  # permuting a pooled t errs in most
+
+
+def test_a_run_that_says_little_does_not_spoil_the_effect(rng):
+    regressors = rng.standard_normal((2, 100, 1)) * [[[1]], [[0.001]]]
+    bolds = 2 * regressors + rng.standard_normal((2, 100, 50))
+    (estimate,) = fit_contrasts(list(bolds), list(regressors), [[[0], [0]]], "ols")
+    np.testing.assert_allclose(estimate.effect, 2, atol=0.4)
 
 
 def test_two_groups_of_three_cannot_reach_alpha(rng):

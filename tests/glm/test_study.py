@@ -51,7 +51,7 @@ def test_alpha_is_negative_in_occipital_cortex_and_positive_in_the_thalamus(tmp_
     ours = statmap(tmp_path / "out/group", "alphaByGroup", "effect", "glm")
     np.testing.assert_allclose(ours.ravel(), slope, atol=1e-4)
     page = (tmp_path / "out/group.html").read_text()
-    assert "b minus a" in page and "for lack of a value: sub-07" in page
+    assert "b (n = 3) minus a (n = 3)" in page and "for lack of a value: sub-07" in page
 
 
 @pytest.mark.parametrize("hrf", ["canonical", "derivatives", "lags"])

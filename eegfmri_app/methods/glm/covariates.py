@@ -7,6 +7,7 @@ import pandas as pd
 
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.words import count
+from eegfmri_app.methods.design import with_block_edges
 from eegfmri_app.methods.glm.convolution import Basis
 from eegfmri_app.methods.glm.regressors import fine_times, volume_at
 
@@ -40,16 +41,17 @@ def covariates(
 ) -> tuple[dict[str, np.ndarray], Sequence[str]]:
     """Task, motion and nuisance columns; and warnings. A modulator's onsets are always there."""
     warnings = []
-    groups, room = _by_type(task), _TASK_SHARE * (~run.censored).sum()
+    groups, room = _by_type(with_block_edges(task, task_model)), _TASK_SHARE * (~run.censored).sum()
     shapes = Basis("derivatives" if task_model == "flexible" else "canonical")
     if task_model == "onsets" and groups:
         groups = {"onsets": task.assign(duration=0.0)}
-    if len(groups) * len(shapes.suffixes) > room:
+    if len(groups) * len(shapes.suffixes) > room and task["trial_type"].nunique() > 1:
+        kinds = count(task["trial_type"].nunique(), "trial type")
         warnings.append(
-            f"{run.name}: {count(len(groups), 'trial type')} are too many to model one by one, so "
+            f"{run.name}: {kinds} are too many to model one by one, so "
             "they were modelled as one. Name the ones that matter in inference.conditions."
         )
-        groups = {"all": task}
+        groups = _by_type(with_block_edges(task.assign(trial_type="all"), task_model))
     columns = _event_columns(run, groups, shapes)
     if modulated is not None:
         columns |= _event_columns(run, _by_type(modulated), basis)

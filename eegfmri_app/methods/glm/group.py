@@ -15,9 +15,11 @@ from eegfmri_app.methods.glm import text
 from eegfmri_app.methods.glm.settings import GlmSettings, contrast_label
 from eegfmri_app.methods.maps import MapReport
 from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_grid
-from eegfmri_app.stats.group import regression_test, sign_flip_test, z_from_t
+from eegfmri_app.stats.group import regression_test, sign_flip_test, two_sample_test, z_from_t
 from eegfmri_app.stats.linear import reciprocal
 
+_MIN_GROUP = 3
+_SMALL_GROUP = 5
 _METRICS = {
     "regressor": "Its name",
     "participants": "Participants in its one-sample test",
@@ -34,6 +36,8 @@ class Between:
     tested: np.ndarray  # (included,)
     covariates: np.ndarray  # (included, columns)
     meaning: str
+    two_groups: bool
+    sentence: str  # for the methods text
 
 
 def _coded(values: pd.Series) -> pd.DataFrame:
@@ -47,6 +51,12 @@ def _between(subjects: Sequence[str], context: Context[GlmSettings], name: str) 
     columns = [name, *context.options.group_covariates]
     table = context.inputs.participants(columns).reindex(subjects)
     included = table.notna().all(axis=1).to_numpy()
+    if not included.any():
+        raise DataError(
+            f"participants.tsv gives {listing(columns)} for none of "
+            f"{listing((f'sub-{each}' for each in subjects), most=3)}.",
+            "Its participant_id must match the folders' names.",
+        )
     tested, *others = (_coded(table[included].iloc[:, index]) for index in range(len(columns)))
     values = table[included].iloc[:, 0]
     levels = sorted(set(values))
@@ -66,8 +76,31 @@ def _between(subjects: Sequence[str], context: Context[GlmSettings], name: str) 
             "Use fewer glm.group_covariates, or more participants.",
         )
     numeric = pd.api.types.is_numeric_dtype(values)
-    meaning = f"the slope on {name}" if numeric else f"{levels[1]} minus {levels[0]}"
-    return Between(included, tested.to_numpy(float)[:, 0], covariates, meaning)
+    sizes = values.value_counts()
+    two_groups = len(levels) == 2
+    meaning = f"the slope on {name} (n = {len(values)})"
+    if not numeric:
+        meaning = " minus ".join(f"{level} (n = {sizes[level]})" for level in levels[::-1])
+    if two_groups and sizes.min() < _MIN_GROUP:
+        raise DataError(
+            f"A group of '{name}' has {count(sizes.min(), 'participant')}, too few to tell its "
+            f"variance; {_MIN_GROUP} are needed.",
+            "Add participants, or leave glm.group_effect out.",
+        )
+    codings = [
+        f"{column} (as a slope)"
+        if pd.api.types.is_numeric_dtype(table[column])
+        else f"{column} (as {count(coded.shape[1] + 1, 'group')})"
+        for column, coded in zip(columns[1:], others, strict=True)
+    ]
+    sentence = text.between_sentence(meaning, codings, two_groups)
+    return Between(
+        included, tested.to_numpy(float)[:, 0], covariates, meaning, two_groups, sentence
+    )
+
+
+def _smaller_group(tested: np.ndarray) -> int:
+    return int(np.unique(tested, return_counts=True)[1].min())
 
 
 def _metrics(results: Sequence[StoredResult], names: Sequence[str], n: int) -> pd.DataFrame:
@@ -93,6 +126,11 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
     if lacking := [name for name in every if name not in names]:
         result.warnings.append(f"Left out, as not every participant has them: {listing(lacking)}.")
     between = _between(subjects, context, options.group_effect) if options.group_effect else None
+    if between and between.two_groups and _smaller_group(between.tested) < _SMALL_GROUP:
+        result.warnings.append(
+            f"With fewer than {_SMALL_GROUP} participants in a group, the test between groups "
+            "can err twice as often as stated, or more."
+        )
     if between and not between.included.all():
         left_out = listing(
             f"sub-{s}" for s, kept in zip(subjects, between.included, strict=True) if not kept
@@ -122,14 +160,14 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
         result.maps.append(StatMap(name, "effect", mean, f"{name}: the participants' mean effect."))
         if between:
             label = f"{name}By{contrast_label(options.group_effect or '').capitalize()}"
-            test, slope, dof = regression_test(
+            test, slope, dof = (two_sample_test if between.two_groups else regression_test)(
                 effects[between.included],
                 between.tested,
                 between.covariates,
                 permutations=inference.permutations,
                 seed=context.rng(label),
             )
-            title = f"{name}, {between.meaning}"
+            title = f"{name} [{between.meaning}]"
             phrases[title] = maps.add(
                 label,
                 "z",
@@ -145,7 +183,7 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
     )
     result.findings += text.findings(phrases, f" across {count(n, 'participant')}", inference)
     result.methods += [
-        text.group_paragraph(options, between.meaning if between else None),
+        text.group_paragraph(options) + (f" {between.sentence}" if between else ""),
         wording.inference_paragraph(inference, grid),
     ]
     return result

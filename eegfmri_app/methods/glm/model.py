@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from operator import add
+from operator import add, mul
 
 import numpy as np
 from nilearn.glm import compute_contrast
@@ -12,6 +12,8 @@ from nilearn.glm.first_level import run_glm
 from scipy import stats
 
 from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_columns
+
+_EQUAL_WITHIN = 2  # times the variance of the most precise run
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +69,19 @@ def fit_contrasts(
                     joint[index].append(compute_contrast(labels, results, rows, "F"))
         estimates = []
         for own_sums, own_joint in zip(sums, joint, strict=True):
-            mean = reduce(add, own_sums) * (1 / len(own_sums))
+            mean = reduce(add, map(mul, own_sums, _run_weights(own_sums)))
             effect, z = mean.effect_size().ravel(), mean.z_score()
             if own_joint:
                 z = np.sign(effect) * stats.norm.isf(np.maximum(_joint_p(own_joint), 1e-300) / 2)
             estimates.append(Estimate(effect, mean.effect_variance().ravel(), z))
     return estimates
+
+
+def _run_weights(runs: Sequence) -> list[float]:
+    """Equal, as nilearn's are, except for a run that says little, as one with a single spike."""
+    variances = np.array([np.median(each.effect_variance()) for each in runs]) + 1e-300
+    weights = np.minimum(_EQUAL_WITHIN * variances.min() / variances, 1)
+    return [float(each) for each in weights / weights.sum()]
 
 
 def _joint_p(runs: Sequence) -> np.ndarray:

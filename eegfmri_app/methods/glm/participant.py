@@ -10,7 +10,12 @@ from eegfmri_app.core.run import Run
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.design import VOLUME_COLUMNS, task_events, with_durations
+from eegfmri_app.methods.design import (
+    VOLUME_COLUMNS,
+    task_events,
+    unknown_conditions,
+    with_durations,
+)
 from eegfmri_app.methods.glm import figures, text
 from eegfmri_app.methods.glm.covariates import covariates
 from eegfmri_app.methods.glm.designs import Designs
@@ -38,7 +43,8 @@ def _designs(
     # A run may well have no marked event, and that is no missing events.tsv.
     tasks = task_events(runs, inference.conditions, apart_from=options.events)
     tasks = with_durations(tasks, inference.event_duration)
-    columns, warnings = [], list[str]()
+    warnings = unknown_conditions(tasks, inference.conditions, "inference.conditions")
+    columns = []
     for index, (run, task) in enumerate(zip(runs, tasks, strict=True)):
         own, notes = covariates(
             run,
@@ -53,14 +59,45 @@ def _designs(
 
 
 def _estimates(
-    bolds: Sequence[np.ndarray], designs: Designs, model: Sequence[Regressor], noise_model: str
+    bolds: Sequence[np.ndarray],
+    designs: Designs,
+    model: Sequence[Regressor],
+    tested: Sequence[Sequence[str]],
+    noise_model: str,
 ) -> list[Estimate]:
+    """One estimate for each list of `tested` columns."""
     matrices = [designs.matrix(index, model) for index in range(len(bolds))]
-    contrasts = []
-    for regressor in model:
-        names = designs.names(regressor)[: designs.n_tested(regressor)]
-        contrasts.append([[own.columns.get_loc(n) for n in names if n in own] for own in matrices])
+    if lost := [names for names in tested if not any(n in own for own in matrices for n in names)]:
+        raise DataError(
+            f"The model's other columns explain {lost[0][0]} wholly.",
+            "Use fewer regressors, or glm.lags that lie further apart.",
+        )
+    contrasts = [
+        [[own.columns.get_loc(n) for n in names if n in own] for own in matrices]
+        for names in tested
+    ]
     return fit_contrasts(bolds, [own.to_numpy() for own in matrices], contrasts, noise_model)
+
+
+def _lag_maps(
+    bolds: Sequence[np.ndarray],
+    designs: Designs,
+    model: Sequence[Regressor],
+    regressor: Regressor,
+    noise_model: str,
+) -> list[StatMap]:
+    """The effect at each lag, to show the response's shape."""
+    lags = dict(zip(designs.basis.lags, designs.names(regressor), strict=True))
+    estimates = _estimates(bolds, designs, model, [[name] for name in lags.values()], noise_model)
+    return [
+        StatMap(
+            f"{regressor.label}Lag{lag:g}".replace("-", "Minus").replace(".", "p"),
+            "effect",
+            estimate.effect,
+            f"{regressor.name}: its effect {lag:g} s later.",
+        )
+        for lag, estimate in zip(lags, estimates, strict=True)
+    ]
 
 
 def _inflation(designs: Designs, regressor: Regressor, others: np.ndarray) -> float:
@@ -127,7 +164,8 @@ def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
     designs, has_task, notes = _designs(runs, regressors, context)
     result = Result(grid, warnings=[*warnings, *regressors.warnings, *notes])
     result.warnings += wording.inference_warnings(inference)
-    result.warnings += wording.task_warnings(inference, [has_task], expects_task=False)
+    expects_task = not options.events and wording.sounds_like_a_task(context.name)
+    result.warnings += wording.task_warnings(inference, [has_task], expects_task)
     bolds = [run.grid.within(run.bold, grid)[~run.censored] for run in runs]
     data = Prewhitened(
         np.concatenate(bolds), designs.others([]), designs.run_lengths, options.noise_model != "ols"
@@ -138,7 +176,8 @@ def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
     for model in [regressors.all] if options.joint else [[each] for each in regressors.all]:
         others = [designs.others([r for r in model if r is not each]) for each in model]
         vifs = [_inflation(designs, *pair) for pair in zip(model, others, strict=True)]
-        estimates = _estimates(bolds, designs, model, options.noise_model)
+        tested = [designs.names(each)[: designs.n_tested(each)] for each in model]
+        estimates = _estimates(bolds, designs, model, tested, options.noise_model)
         for each, rest, vif, estimate in zip(model, others, vifs, estimates, strict=True):
             draw, null = designs.surrogates(each, rest, inference, context.rng(each.name))
             test = regressor_test(data, rest, draw, len(null), estimate.z)
@@ -147,8 +186,10 @@ def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
             phrases[each.label] = maps.add(
                 each.label, "z", test, title=each.name, question=question, symbol="z"
             )
-            about = f"{each.name}: percent signal change for each {each.unit}."
+            about = f"{each.name}: change in BOLD (percent, if it has a baseline) per {each.unit}."
             result.maps.append(StatMap(each.label, "effect", estimate.effect, about))
+            if designs.n_tested(each) > 1:
+                result.maps += _lag_maps(bolds, designs, model, each, options.noise_model)
             result.arrays[f"effect{each.label}"] = estimate.effect.astype(np.float32)
             result.arrays[f"variance{each.label}"] = estimate.variance.astype(np.float32)
             rows.append(
@@ -157,7 +198,9 @@ def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
             if vif > _HIGH_VIF:
                 result.warnings.append(
                     f"{each.name} is collinear with the rest of the model (VIF {vif:.1f}), so its "
-                    "map shows only the little that is its own. Try glm.joint: false."
+                    "map shows only the little that is its own."
+                    + " Try glm.joint: false."
+                    * (len(model) > 1)
                 )
     maps.finish()
     metrics = pd.DataFrame(rows, columns=list(METRICS))

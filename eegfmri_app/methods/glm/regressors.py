@@ -12,7 +12,7 @@ from eegfmri_app.core.words import count, listing, suggestion
 from eegfmri_app.eeg.montage import HEAD_CENTRE
 from eegfmri_app.errors import DataError, SettingsError
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.design import task_events, with_durations
+from eegfmri_app.methods.design import task_events, unknown_conditions, with_durations
 from eegfmri_app.methods.glm import measures
 from eegfmri_app.methods.glm.convolution import STEP, Basis
 from eegfmri_app.methods.glm.settings import POSTERIOR, Band, GlmSettings, contrast_label
@@ -139,24 +139,27 @@ class Regressors:
         key = "glm.modulated" if chosen else "inference.conditions"
         conditions = chosen or self._context.inference.conditions
         events = task_events(self._runs, conditions, key, apart_from=self._options.events)
+        self.warnings += unknown_conditions(events, chosen, key)
         return with_durations(events, self._context.inference.event_duration)
 
     def _modulator(
         self, name: str, description: str, measure: Callable[[Run, pd.DataFrame], np.ndarray]
     ) -> Regressor:
-        """Values are centred within each run and condition; a trial with none takes no part."""
-        trials = []
+        """Values are centred within each run and condition, and scaled within each condition.
+
+        So any trial's value could be another's, as the null needs. A trial takes no part if it has
+        no value, or if those of its condition do not differ.
+        """
+        tables = []
         for run, events in zip(self._runs, self.modulated, strict=True):
-            inside = events["onset"].between(run.volume_onsets[0], run.volume_times[-1])
-            events = (
-                events[inside].assign(value=measure(run, events[inside])).dropna(subset="value")
-            )
-            values = events["value"] - events.groupby("trial_type")["value"].transform("mean")
-            onsets, durations = events["onset"].to_numpy(), events["duration"].to_numpy()
-            responses = self.basis.of_events(onsets, durations, run.volume_times)
-            trials.append((responses, values.to_numpy(float)))
-        pooled = np.concatenate([values for _, values in trials])
-        if len(pooled) < _MIN_TRIALS or not pooled.std():
+            events = events[events["onset"].between(run.volume_onsets[0], run.volume_times[-1])]
+            events = events.assign(value=measure(run, events)).dropna(subset="value")
+            own = events.groupby("trial_type")["value"]
+            centred = events.assign(value=events["value"] - own.transform("mean"))
+            tables.append(centred[own.transform("nunique") > 1])
+        pooled = pd.concat(tables)
+        spreads = pooled.groupby("trial_type")["value"].std(ddof=0)
+        if len(pooled) < _MIN_TRIALS:
             raise DataError(
                 f"The modulator {name} has {count(len(pooled), 'usable trial')}; it needs "
                 f"{_MIN_TRIALS} whose values differ.",
@@ -166,7 +169,15 @@ class Regressors:
             self.warnings.append(
                 f"{name}: {count(lost, 'trial')} with no usable value took no part."
             )
-        trials = [(responses, values / pooled.std()) for responses, values in trials]
+        trials = [
+            (
+                self.basis.of_events(
+                    own["onset"].to_numpy(), own["duration"].to_numpy(), run.volume_times
+                ),
+                own["value"].to_numpy(float) / spreads[own["trial_type"]].to_numpy(),
+            )
+            for run, own in zip(self._runs, tables, strict=True)
+        ]
         columns = [responses @ values for responses, values in trials]
         return Regressor(
             name, f"{description} in {count(len(pooled), 'trial')}", "SD", columns, trials

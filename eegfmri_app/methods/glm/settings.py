@@ -109,6 +109,8 @@ class GlmSettings(MethodSettings):
         labels = [contrast_label(name).lower() for name in self.regressor_names]
         if not labels or len(set(labels)) < len(labels):
             raise ValueError("there must be regressors, with names that differ in their letters")
+        for name in {"time", "volume"} & set(map(contrast_label, self.regressor_names)):
+            raise ValueError(f"'{name}' is a column of the output, so no regressor may be named so")
         if self.columns and not self.columns_file:
             raise ValueError("columns needs columns_file")
         if len(set(self.lags)) < len(self.lags):

@@ -1,6 +1,6 @@
 """The GLM's findings and methods text."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -56,14 +56,22 @@ def model_paragraph(
     sentences = [
         f"An EEG-informed GLM was fitted to {count(sum(designs.run_lengths), 'volume')} of "
         f"{count(len(designs.runs), 'run')} with nilearn (Abraham et al., 2014). The regressors, "
-        f"{'in one model' if options.joint else 'each in a model of its own'}, were {regressors}. "
-        f"They were {shapes} at high time resolution, and sampled at the volumes."
+        f"{'in one model' if options.joint else 'each in a model of its own'}, were {regressors}."
     ]
+    given = () if options.convolve_columns else options.columns
+    if len(given) < len(metrics):
+        who = f"All but {listing(given)}" if given else "They"
+        sentences.append(
+            f"{who} were {shapes} at high time resolution, and sampled at the volumes."
+        )
+    if options.hrf == "lags":
+        sentences.append("z is that of the F test over the lags, with the sign of their sum.")
     if options.chosen_bands:
         sentences.append("Power was interpolated over bad EEG and censored volumes.")
     if options.erp or options.modulators:
         sentences.append(
-            "Modulators were centred within each run and condition, beside the onsets."
+            "Modulators were centred within each run and condition, scaled within each condition, "
+            "and entered beside the onsets."
         )
     covariates = ["the nuisance model"]
     if has_task and inference.task_covariates:
@@ -80,18 +88,21 @@ def model_paragraph(
     return " ".join(sentences)
 
 
-def group_paragraph(options: GlmSettings, meaning: str | None) -> str:
+def group_paragraph(options: GlmSettings) -> str:
     paragraph = (
         "The participants' effects, averaged over sessions, entered a one-sample t test, which "
         "gave z. Its p came from two-sided sign flips of a t statistic whose variance was "
         f"moderated by the first-level variance, weighted as {PRIOR_DOF} degrees of freedom."
     )
-    if meaning is None:
-        return paragraph
-    adjusted = (
-        f", adjusted for {listing(options.group_covariates)}" if options.group_covariates else ""
+    return paragraph + " An effect was the sum over the lags." * (options.hrf == "lags")
+
+
+def between_sentence(meaning: str, covariates: Sequence[str], two_groups: bool) -> str:
+    adjusted = f", adjusted for {listing(covariates)}" if covariates else ""
+    how = (
+        "with a variance for each participant (Welch's t, or its sandwich form) and sign flips of "
+        "the residuals"
+        if two_groups
+        else "by permuting residuals (Freedman and Lane, 1983)"
     )
-    return (
-        f"{paragraph} A linear model tested {meaning}{adjusted}, two-sided, by permuting "
-        "residuals (Freedman and Lane, 1983)."
-    )
+    return f"A linear model tested {meaning}{adjusted}, two-sided, {how}."
