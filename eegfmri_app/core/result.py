@@ -19,6 +19,7 @@ class StatMap:
     stat: Stat
     values: np.ndarray  # (voxels,) on the result's grid
     description: str
+    grid: Grid | None = None  # or on one of its own, as EEG sources are
 
 
 @dataclass(frozen=True)

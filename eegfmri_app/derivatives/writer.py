@@ -141,10 +141,11 @@ def write_result(
     out = _Files(root, source, desc, provenance)
     grid = out.grid(result.grid) if result.grid else None
     for item in result.maps:
-        assert result.grid is not None
-        entities = {"space": result.grid.space, "contrast": item.contrast, "stat": item.stat}
+        own = item.grid or result.grid
+        assert own is not None
+        entities = {"space": own.space, "contrast": item.contrast, "stat": item.stat}
         target = out.place("func", "statmap", ".nii.gz", out.about(item.description), **entities)
-        image = result.grid.image(item.values.astype(np.float32), float(item.stat in _P_MAPS))
+        image = own.image(item.values.astype(np.float32), float(item.stat in _P_MAPS))
         with atomic.staged(target) as path:
             image.to_filename(path)
     tables = []

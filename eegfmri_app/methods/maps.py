@@ -54,7 +54,13 @@ class MapReport:
         )
         png = brain_map(self._grid, test.statistic, shown, symbol, muted=not found)
         self._result.figures.append(
-            Figure(contrast, "maps", f"{title} ({contrast})", f"{question} {caption}", png)
+            Figure(
+                contrast,
+                "maps",
+                title if title == contrast else f"{title} ({contrast})",
+                f"{question} {caption}",
+                png,
+            )
         )
         if test.smallest_p > inference.alpha:
             self._result.warnings.append(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from eegfmri_app.core.settings import MethodSettings
 from eegfmri_app.methods.fss.settings import FssSettings
 from eegfmri_app.methods.glm.settings import GlmSettings
+from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.preprocess.settings import PreprocessSettings
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 
@@ -50,5 +51,6 @@ METHODS = {
         Method("xmcc", "xMCC", XmccSettings),
         Method("fss", "FSS", FssSettings, joins_tasks=True),
         Method("glm", "EEG-informed GLM", GlmSettings),
+        Method("npls", "N-PLS", NplsSettings),
     ]
 }

@@ -9,7 +9,7 @@ from eegfmri_app.pipeline.participant import run_participants
 from eegfmri_app.pipeline.progress import Steps
 from eegfmri_app.simulate.study import Study, write_study
 
-_METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm"]}
+_METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm", "npls"]}
 
 
 def simulate(folder: Path, study: Study) -> None:

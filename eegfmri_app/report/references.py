@@ -14,6 +14,8 @@ REFERENCES = {
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289-300.",
+    "Bro and Kiers, 2003": "Bro R, Kiers HAL (2003). A new efficient method for determining the "
+    "number of components in PARAFAC models. Journal of Chemometrics 17, 274-286.",
     "Felzenszwalb and Huttenlocher, 2004": "Felzenszwalb PF, Huttenlocher DP (2004). Efficient "
     "graph-based image segmentation. International Journal of Computer Vision 59, 167-181.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
@@ -30,6 +32,14 @@ REFERENCES = {
     "Ji et al., 2019": "Ji H, Chen B, Petro NM, Yuan Z, Zheng N, Keil A (2019). Functional source "
     "separation for EEG-fMRI fusion: application to steady-state visual evoked potentials. "
     "Frontiers in Neurorobotics 13, 24.",
+    "Kossaifi et al., 2019": "Kossaifi J, Panagakis Y, Anandkumar A, Pantic M (2019). TensorLy: "
+    "tensor learning in Python. Journal of Machine Learning Research 20(26), 1-6.",
+    "Martínez-Montes et al., 2004": "Martínez-Montes E, Valdés-Sosa PA, Miwakeichi F, Goldman RI, "
+    "Cohen MS (2004). Concurrent EEG/fMRI analysis by multiway partial least squares. NeuroImage "
+    "22, 1023-1034.",
+    "Miwakeichi et al., 2004": "Miwakeichi F, Martínez-Montes E, Valdés-Sosa PA, et al. (2004). "
+    "Decomposing EEG data into space-time-frequency components using parallel factor analysis. "
+    "NeuroImage 22, 1035-1045.",
     "Niazy et al., 2005": "Niazy RK, Beckmann CF, Iannetti GD, Brady JM, Smith SM (2005). Removal "
     "of FMRI environment artifacts from EEG data using optimal basis sets. NeuroImage 28, 720-737.",
     "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests "
@@ -37,6 +47,8 @@ REFERENCES = {
     "Power et al., 2012": "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). "
     "Spurious but systematic correlations in functional connectivity MRI networks arise from "
     "subject motion. NeuroImage 59, 2142-2154.",
+    "Thomson, 1982": "Thomson DJ (1982). Spectrum estimation and harmonic analysis. Proceedings "
+    "of the IEEE 70, 1055-1096.",
     "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, et al. "
     "(2002). Automated anatomical labeling of activations in SPM using a macroscopic anatomical "
     "parcellation of the MNI MRI single-subject brain. NeuroImage 15, 273-289.",

@@ -25,7 +25,12 @@ def findings(phrases: Mapping[str, str], scope: str, inference: InferenceSetting
     found = {name: phrase for name, phrase in phrases.items() if phrase != NOTHING}
     nothing = [name for name in phrases if name not in found]
     threshold = wording.threshold_words(inference)
-    sentences = [f"BOLD follows {listing(found)}{scope}, at {threshold}."]
+    # With the extent, so that one stray voxel among several maps does not read like a finding.
+    extents = [
+        f"{name} ({phrase.partition(' in ')[0].replace('significant ', '')})"
+        for name, phrase in found.items()
+    ]
+    sentences = [f"BOLD follows {listing(extents)}{scope}, at {threshold}."]
     sentences += [f"{name}: {phrase}." for name, phrase in found.items()]
     if not found:
         sentences = [f"No voxel is significant for {listing(nothing)}{scope}, at {threshold}."]

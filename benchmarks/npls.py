@@ -1,0 +1,49 @@
+"""N-PLS's null refits beside TensorLy's CP_PLSR, on simulated arrays."""
+
+import time
+
+import numpy as np
+from tensorly.regression import CP_PLSR
+
+from eegfmri_app.methods.npls.inference import atom_nulls
+from eegfmri_app.methods.npls.tripls import Residual, fit_atoms
+from eegfmri_app.stats.surrogates import make_surrogates
+
+SHAPE, ATOMS, REFITS = (300, 32, 100), 3, 1000
+
+
+def simulated(n_voxels):
+    rng = np.random.default_rng(0)
+    scores, spatial, spectral = (rng.standard_normal((size, ATOMS)) for size in SHAPE)
+    tensor = np.einsum("tk,dk,wk->tdw", scores * [1, 0.8, 0.6], spatial, spectral)
+    bold = rng.standard_normal((SHAPE[0], n_voxels), dtype=np.float32)
+    bold[:, : n_voxels // 50] += scores[:, :1].astype(np.float32)
+    return tensor + rng.standard_normal(SHAPE), bold
+
+
+def ours(tensor, bold):
+    """Everything from the voxels to every atom's p, with the Gram matrix and the observed fit."""
+    rng, start = np.random.default_rng(0), time.perf_counter()
+    data = Residual.of(tensor, bold @ bold.T, None)
+    atoms = fit_atoms(data.spectra, data.gram, ATOMS)
+    null = make_surrogates([150, 150], REFITS, rng)
+    assert all(len(each.courses) == REFITS + 1 for each in atom_nulls(data, atoms, null, rng))
+    return time.perf_counter() - start
+
+
+def theirs(tensor, bold):
+    seconds = []
+    for shift in (40, 110, 190):
+        start = time.perf_counter()
+        CP_PLSR(ATOMS).fit(np.roll(tensor, shift, axis=0), bold)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds)
+
+
+if __name__ == "__main__":
+    data = simulated(60_000)
+    own, peer = ours(*data), theirs(*data)
+    print(
+        f"a refit: {1000 * own / REFITS:.1f} ms; CP_PLSR {peer:.2f} s; {peer * REFITS / own:.0f} times"
+    )
+    print(f"ten times the voxels: {ours(*simulated(600_000)) / own:.2f} times as long")

@@ -1,0 +1,1 @@
+"""Multiway partial least squares (Martínez-Montes et al., 2004)."""

@@ -1,0 +1,157 @@
+"""From a task's runs to one array of spectra, on the volumes of a design."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.settings import InferenceSettings, require_in_band
+from eegfmri_app.core.words import count
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods.design import Design, build_design
+from eegfmri_app.methods.npls import spectra
+from eegfmri_app.methods.npls.montage import Montage, choose_montage
+from eegfmri_app.methods.npls.parafac import explore
+from eegfmri_app.methods.npls.settings import USUAL_BAND, NplsSettings
+from eegfmri_app.methods.pooling import shared_channels
+
+_SHORTEST_SEGMENT = 2.0  # seconds; a shorter one cannot resolve the rhythms
+_OUTLIER_ROUNDS = 3
+_MOST_BAD = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Tensor:
+    design: Design
+    values: np.ndarray  # (volumes, channels, frequencies): scaled and convolved
+    frequencies: np.ndarray
+    scale: np.ndarray  # (frequencies,) what each was divided by
+    montage: Montage
+    leverage: np.ndarray  # of every segment of every run, before the outliers went
+    residuals: np.ndarray  # the same for each one's squared residual, over the median
+    n_bad: int
+    n_outliers: int
+    warnings: list[str]
+
+
+def segment_seconds(run: Run) -> float:
+    return max(run.tr, _SHORTEST_SEGMENT)
+
+
+def peak_frequency(signature: np.ndarray, scale: np.ndarray, frequencies: np.ndarray) -> float:
+    """Scaling flattens a peak; so where the signature is high, the scale is put back."""
+    high = signature >= 0.7 * signature.max()
+    return float(frequencies[np.argmax(np.where(high, signature * scale, -np.inf))])
+
+
+def _frequencies(runs: Sequence[Run], options: NplsSettings) -> np.ndarray:
+    kept = max(run.eeg.band[0] for run in runs), min(run.eeg.band[1] for run in runs)
+    low, high = options.band or (max(USUAL_BAND[0], kept[0]), min(USUAL_BAND[1], kept[1]))
+    require_in_band("npls.band", (low, high), kept)
+    return np.arange(low, high + 1e-6, options.step)
+
+
+def _design(runs: Sequence[Run], inference: InferenceSettings) -> Design:
+    def nothing(run: Run, *_: object) -> np.ndarray:
+        return np.empty((len(run.bold), 0))
+
+    def motion(run: Run) -> np.ndarray:
+        if run.displacement is None:
+            return nothing(run)
+        moved = run.displacement[:, None]
+        return spectra.convolve(moved, run.volume_onsets, run.tr, run.volume_times)
+
+    # The spectra are convolved, so the task shows in them as it does in BOLD.
+    return build_design(runs, [~run.censored for run in runs], inference, nothing, motion)
+
+
+def _segments(
+    run: Run, signals: np.ndarray, frequencies: np.ndarray, bandwidth: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each volume's spectrum, and whether it can be trusted."""
+    seconds = segment_seconds(run)
+    starts = run.volume_onsets + (run.tr - seconds) / 2
+    lag = run.volume_times[0] - run.volume_onsets[0] - run.tr / 2
+    moved = run.during(run.censored.astype(float), lag, seconds)
+    good = run.eeg.is_good(starts, starts + seconds) & (moved < 0.05)
+    if good.mean() < 1 - _MOST_BAD:
+        raise DataError(
+            f"Only {good.sum()} of the {len(good)} volumes of {run.name} have good EEG.",
+            "See its traces, or leave it out with --bids-filter-file.",
+        )
+    return spectra.multitaper(signals, run.eeg.sfreq, starts, seconds, frequencies, bandwidth), good
+
+
+def _scale(
+    power: Mapping[Run, np.ndarray], good: Mapping[Run, np.ndarray], kind: str
+) -> np.ndarray:
+    mean = np.concatenate([power[run][good[run]] for run in power]).mean(axis=(0, 1))
+    return np.asarray(mean if kind == "relative" else np.full(len(mean), mean.mean())) + 1e-300
+
+
+def _drop_outliers(
+    power: Mapping[Run, np.ndarray], good: dict[Run, np.ndarray], options: NplsSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark in `good` the segments that alone make an atom. Gives the first leverage and residuals.
+
+    This comes before the convolution, which would spread such a segment over many.
+    """
+    rounds = []
+    for _ in range(_OUTLIER_ROUNDS):
+        centred = [power[run][good[run]] - power[run][good[run]].mean(axis=0) for run in power]
+        models, number = explore(np.concatenate(centred) / _scale(power, good, options.scaling), 3)
+        used, model = np.concatenate(list(good.values())), models[number - 1]
+        measures = np.full((2, len(used)), np.nan)
+        measures[:, used] = model.leverage, model.residuals / np.median(model.residuals)
+        rounds.append(measures)
+        outliers = measures[0] > options.max_leverage
+        if not outliers.any():
+            break
+        edges = np.cumsum([len(each) for each in good.values()])[:-1]
+        good.update(zip(power, np.split(used & ~outliers, edges), strict=True))
+    return rounds[0][0], rounds[0][1]
+
+
+def build_tensor(
+    runs: Sequence[Run], options: NplsSettings, inference: InferenceSettings
+) -> Tensor:
+    design = _design(runs, inference)
+    runs, frequencies = design.runs, _frequencies(design.runs, options)
+    rows, warnings = shared_channels([run.eeg.channels for run in runs])
+    channels = [runs[0].eeg.channels[row] for row in rows[0]]
+    montage = choose_montage(channels, runs[0].eeg.positions[rows[0]], options)
+    power, good = {}, {}
+    for run, own in zip(runs, rows, strict=True):
+        signals = montage.of_channels.astype(np.float32) @ run.eeg.data[own]
+        power[run], good[run] = _segments(run, signals, frequencies, options.bandwidth)
+    n_bad = sum(int((~each).sum()) for each in good.values())
+    leverage, residuals = _drop_outliers(power, good, options)
+    n_filled = sum(int((~each).sum()) for each in good.values())
+    if n_filled > 0.2 * len(leverage):
+        warnings.append(
+            f"{count(n_filled, 'segment')} of {len(leverage)} were interpolated, so the atoms' "
+            "time courses are uncertain."
+        )
+    scale = _scale(power, good, options.scaling)
+    values = design.stack(
+        lambda run: spectra.convolve(
+            spectra.interpolate(power[run], good[run]) / scale,
+            run.volume_onsets,
+            run.tr,
+            run.volume_times,
+        )
+    )
+    warnings += design.warnings
+    return Tensor(
+        design,
+        values,
+        frequencies,
+        scale,
+        montage,
+        leverage,
+        residuals,
+        n_bad,
+        n_filled - n_bad,
+        warnings,
+    )
