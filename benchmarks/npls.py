@@ -44,6 +44,6 @@ if __name__ == "__main__":
     data = simulated(60_000)
     own, peer = ours(*data), theirs(*data)
     print(
-        f"a refit: {1000 * own / REFITS:.1f} ms; CP_PLSR {peer:.2f} s; {peer * REFITS / own:.0f} times"
+        f"a refit: {1000 * own / REFITS:.1f} ms; CP_PLSR {peer:.2f} s, {peer * REFITS / own:.0f}x"
     )
     print(f"ten times the voxels: {ours(*simulated(600_000)) / own:.2f} times as long")

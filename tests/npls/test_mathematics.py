@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import mne
 import numpy as np
 import pytest
@@ -183,20 +185,18 @@ def test_the_amino_acids_are_three_and_follow_their_concentrations(reference):
 
 
 CHAINS = ("Fp2 F8 T8 P8 O2 P4 C4 F4 Fp2", "Fp1 F7 T7 P7 O1 P3 C3 F3 Fp1")
-PAIRS = [
-    f"{a}-{b}" for chain in map(str.split, CHAINS) for a, b in zip(chain, chain[1:], strict=False)
-]
+PAIRS = [f"{a}-{b}" for chain in map(str.split, CHAINS) for a, b in pairwise(chain)]
 
 
 @pytest.mark.parametrize("options", [{}, {"reference": ["TP9", "TP10"]}, {"bipolar": PAIRS}])
-def test_a_radial_source_is_imaged_in_any_montage(options):
+def test_a_source_without_a_direction_is_imaged_in_any_montage(options):
     montage = choose_montage(
         scalp.CHANNELS, template_positions(scalp.CHANNELS), NplsSettings(**options)
     )
     model = source_model(montage.electrodes, montage.of_electrodes)
     for place in [(40, -20, 50), (-25, -80, 25)]:
-        dipole = paradigms.Dipole(place, np.subtract(place, (0, -18, 5)), None)
-        image = model.image((montage.of_channels @ scalp.patterns([dipole])[:, 0]) ** 2)
+        fields = scalp.patterns([paradigms.Dipole(place, axis, None) for axis in np.eye(3)])
+        image = model.image(((montage.of_channels @ fields) ** 2).sum(axis=1))
         assert image.min() >= 0
         assert np.linalg.norm(model.grid.coordinates()[image.argmax()] - place) < 30
 

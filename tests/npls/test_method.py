@@ -49,7 +49,7 @@ def context(**options):
     return Context(settings, InferenceSettings(permutations=149))
 
 
-@pytest.mark.parametrize("options", [{}, {"bipolar": ["O1-Oz", "Oz-O2", "Pz-O1", "Cz-Pz"]}])
+@pytest.mark.parametrize("options", [{}, {"bipolar": ["O1-Oz", "Oz-O2", "Pz-O1", "C4-Pz"]}])
 def test_only_the_coupled_rhythm_is_found_with_its_sign(options):
     result = participant.analyse([simulated(0)], context(atoms=2, **options))
     (alpha,) = frame(result, "metrics").query("p <= 0.05").itertuples()

@@ -110,7 +110,7 @@ class AtomReport:
         name, peak = f"atom{len(self._atoms) + 1}", self._peak(atom.spectral)
         title, beyond = (
             text.title(name, peak),
-            ", and beyond the atoms before it" * bool(self._atoms),
+            ", apart from the atoms before it" * bool(self._atoms),
         )
         congruence = self._add_signatures(name, title, atom, p)
         question = f"Where does BOLD follow this atom's power{self._scope}{beyond}?"
