@@ -5,7 +5,7 @@ import time
 import numpy as np
 from tensorly.regression import CP_PLSR
 
-from eegfmri_app.methods.npls.inference import atom_nulls
+from eegfmri_app.methods.npls.inference import atom_null
 from eegfmri_app.methods.npls.tripls import Residual, fit_atoms
 from eegfmri_app.stats.surrogates import make_surrogates
 
@@ -27,7 +27,9 @@ def ours(tensor, bold):
     data = Residual.of(tensor, bold @ bold.T, None)
     atoms = fit_atoms(data.spectra, data.gram, ATOMS)
     null = make_surrogates([150, 150], REFITS, rng)
-    assert all(len(each.courses) == REFITS + 1 for each in atom_nulls(data, atoms, null, rng))
+    courses = np.column_stack([atom.eeg_course for atom in atoms])
+    for index, atom in enumerate(atoms):
+        atom_null(data, atom, courses[:, :index], null, rng).p()
     return time.perf_counter() - start
 
 

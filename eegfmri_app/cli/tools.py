@@ -31,7 +31,7 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     "--tasks",
     multiple=True,
     default=["ssvep"],
-    type=click.Choice(["ssvep", "rest", "spikes", "oddball"]),
+    type=click.Choice(["ssvep", "rest", "spikes", "oddball", "curved"]),
     help="One or more.",
 )
 @click.option("--sessions", default=1, type=click.IntRange(1, 99), help="1 writes no ses- level.")

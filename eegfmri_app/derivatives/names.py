@@ -22,6 +22,7 @@ BIDSIGNORE = (
             "cleaning",
             "clusters",
             "components",
+            "matches",
             "metrics",
             MANIFEST_SUFFIX,
             "runs",

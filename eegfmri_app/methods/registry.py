@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from eegfmri_app.core.settings import MethodSettings
 from eegfmri_app.methods.fss.settings import FssSettings
 from eegfmri_app.methods.glm.settings import GlmSettings
+from eegfmri_app.methods.mic.settings import MicSettings
 from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.preprocess.settings import PreprocessSettings
 from eegfmri_app.methods.xmcc.settings import XmccSettings
@@ -52,5 +53,6 @@ METHODS = {
         Method("fss", "FSS", FssSettings, joins_tasks=True),
         Method("glm", "EEG-informed GLM", GlmSettings),
         Method("npls", "N-PLS", NplsSettings),
+        Method("mic", "MIC hierarchy", MicSettings),
     ]
 }

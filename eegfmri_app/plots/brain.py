@@ -82,6 +82,17 @@ def _upright(grid: Grid) -> np.ndarray:
     return affine
 
 
+def peak_slice(axes: Axes, grid: Grid, values: np.ndarray, shown: np.ndarray) -> None:
+    """One small picture without a scale: the level of the peak, or the face of a slab."""
+    slicer = _Slicer(grid, np.where(shown, values, np.nan))
+    axis = 2 - int(
+        np.argmin(np.ptp(slicer.voxels, axis=0)[::-1] >= _SLAB_VOXELS * grid.voxel_size.min())
+    )
+    top = float(np.abs(values).max()) or 1.0
+    colours = ScalarMappable(Normalize(-top, top), "RdYlBu_r")
+    slicer.draw(axes, axis, slicer.voxels[np.argmax(values), axis], colours)
+
+
 @as_png
 def brain_map(
     grid: Grid, values: np.ndarray, shown: np.ndarray, label: str, muted: bool = False

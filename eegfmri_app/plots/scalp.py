@@ -22,15 +22,15 @@ def draw_head(axes: Axes) -> None:
 
 
 def topography(
-    axes: Axes, values: np.ndarray, positions: np.ndarray, channels: Sequence[str], unit: str
+    axes: Axes, values: np.ndarray, positions: np.ndarray, channels: Sequence[str], unit: str | None
 ) -> None:
-    """An interpolated map with its colour bar; bars instead where positions are unknown."""
+    """An interpolated map, with a scale if it has a `unit`; bars where positions are unknown."""
     placed = np.isfinite(positions).all(axis=1) & np.isfinite(values)
     if placed.sum() < 3:
         axes.bar(np.arange(len(values)), values)
         step = max(1, len(channels) // 8)
         axes.set_xticks(np.arange(len(values))[::step], channels[::step], rotation=90)
-        axes.set_ylabel(unit)
+        axes.set_ylabel(unit or "")
         return
     points, known = flatten(positions[placed]), values[placed]
     pixels = np.mgrid[-_EDGE:_EDGE:200j, -_EDGE:_EDGE:200j].reshape(2, -1).T
@@ -49,4 +49,5 @@ def topography(
     )
     axes.scatter(points[:, 0], points[:, 1], s=3, color="black")
     draw_head(axes)
-    axes.figure.colorbar(drawn, ax=axes, shrink=0.7, label=unit)
+    if unit:
+        axes.figure.colorbar(drawn, ax=axes, shrink=0.7, label=unit)

@@ -16,6 +16,12 @@ REFERENCES = {
     "Statistical Society B 57, 289-300.",
     "Bro and Kiers, 2003": "Bro R, Kiers HAL (2003). A new efficient method for determining the "
     "number of components in PARAFAC models. Journal of Chemometrics 17, 274-286.",
+    "Calhoun et al., 2001": "Calhoun VD, Adali T, Pearlson GD, Pekar JJ (2001). A method for "
+    "making group inferences from functional MRI data using independent component analysis. Human "
+    "Brain Mapping 14, 140-151.",
+    "Dong et al., 2014": "Dong L, Gong D, Valdes-Sosa PA, et al. (2014). Simultaneous EEG-fMRI: "
+    "trial level spatio-temporal fusion for hierarchically reliable information discovery. "
+    "NeuroImage 99, 28-41.",
     "Felzenszwalb and Huttenlocher, 2004": "Felzenszwalb PF, Huttenlocher DP (2004). Efficient "
     "graph-based image segmentation. International Journal of Computer Vision 59, 167-181.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
@@ -34,6 +40,8 @@ REFERENCES = {
     "Frontiers in Neurorobotics 13, 24.",
     "Kossaifi et al., 2019": "Kossaifi J, Panagakis Y, Anandkumar A, Pantic M (2019). TensorLy: "
     "tensor learning in Python. Journal of Machine Learning Research 20(26), 1-6.",
+    "Lei et al., 2011": "Lei X, Xu P, Luo C, Zhao J, Zhou D, Yao D (2011). fMRI functional "
+    "networks for EEG source imaging. Human Brain Mapping 32, 1141-1160.",
     "Martínez-Montes et al., 2004": "Martínez-Montes E, Valdés-Sosa PA, Miwakeichi F, Goldman RI, "
     "Cohen MS (2004). Concurrent EEG/fMRI analysis by multiway partial least squares. NeuroImage "
     "22, 1023-1034.",
@@ -47,6 +55,8 @@ REFERENCES = {
     "Power et al., 2012": "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). "
     "Spurious but systematic correlations in functional connectivity MRI networks arise from "
     "subject motion. NeuroImage 59, 2142-2154.",
+    "Reshef et al., 2011": "Reshef DN, Reshef YA, Finucane HK, et al. (2011). Detecting novel "
+    "associations in large data sets. Science 334, 1518-1524.",
     "Thomson, 1982": "Thomson DJ (1982). Spectrum estimation and harmonic analysis. Proceedings "
     "of the IEEE 70, 1055-1096.",
     "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, et al. "

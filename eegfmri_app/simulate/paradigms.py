@@ -155,9 +155,32 @@ def oddball(rng: np.random.Generator, setting: Setting) -> Activity:
     )
 
 
+def curved(rng: np.random.Generator, setting: Setting) -> Activity:
+    """An oddball whose standards go unmarked. BOLD is largest for the smallest and largest P3."""
+    onsets, since = setting.onsets(rng, 4, 10), np.arange(0, 0.8, 1 / setting.sfreq)
+    size, other = rng.uniform(-1, 1, (2, len(onsets)))
+    p3, n1 = (np.exp(-(((since - at) / width) ** 2)) for at, width in ((0.4, 0.12), (0.1, 0.03)))
+    tones, second = np.arange(*setting.scan, 1.3), np.ones(round(setting.sfreq))
+    bend = setting.coupling * size**2 + (1 - setting.coupling) * other**2
+    return Activity(
+        _events(onsets, "target"),
+        [
+            Dipole(PARIETAL.centre, (0, -0.5, 1), 30e-6 * setting.pulses(onsets, 1 + size, p3)),
+            Dipole(
+                AUDITORY.centre, (0, 0.3, -1), 6e-6 * setting.pulses(tones, np.ones(len(tones)), n1)
+            ),
+        ],
+        {
+            PARIETAL: 12 * setting.pulses(onsets, 0.3 + 2 * bend, second),
+            AUDITORY: 8 * setting.pulses(onsets, np.ones(len(onsets)), second),
+        },
+    )
+
+
 PARADIGMS: dict[str, Callable[[np.random.Generator, Setting], Activity]] = {
     "ssvep": steady_state,
     "rest": rest,
     "spikes": spikes,
     "oddball": oddball,
+    "curved": curved,
 }

@@ -12,7 +12,7 @@ from tensorly.regression import CP_PLSR
 
 from eegfmri_app.eeg.montage import template_positions
 from eegfmri_app.methods.npls import draws, spectra
-from eegfmri_app.methods.npls.inference import atom_nulls, jackknife_t
+from eegfmri_app.methods.npls.inference import atom_null, held_apart, jackknife_t
 from eegfmri_app.methods.npls.montage import choose_montage
 from eegfmri_app.methods.npls.parafac import explore, fit_parafac
 from eegfmri_app.methods.npls.settings import NplsSettings
@@ -123,7 +123,8 @@ def test_bolds_sign_changes_only_the_map(seed):
 def test_only_as_many_atoms_as_were_planted_are_significant(rng):
     tensor, bold = planted(2, (120, 7, 12))
     data, atoms = Residual.of(tensor, bold @ bold.T, None), fit_atoms(tensor, bold @ bold.T, 4)
-    p = [null.p() for null in atom_nulls(data, atoms, make_surrogates([120], 119, rng), rng)]
+    null, apart = make_surrogates([120], 119, rng), held_apart(atoms, fit_parafac(tensor, 3))
+    p = [atom_null(data, *pair, null, rng).p() for pair in zip(atoms, apart, strict=True)]
     assert max(p[:3]) < 0.02 and p[3] > 0.05
 
 

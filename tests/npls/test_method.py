@@ -72,6 +72,15 @@ def test_without_coupling_it_finds_nothing(task):
     assert (p <= 0.05).sum() <= 4 and abs(held_out.mean()) < 0.1 < 0.4 < in_sample.mean()
 
 
+def test_an_uncoupled_rhythm_does_not_borrow_from_a_coupled_one():
+    tables = [
+        frame(participant.analyse([simulated(seed)], context(atoms=2)), "metrics")
+        for seed in range(30)
+    ]
+    peaks = [peak for each in tables for peak in each.query("p <= 0.05")["peak_hz"]]
+    assert peaks.count(10) >= 28 and len(peaks) - peaks.count(10) <= 3
+
+
 def test_an_unmarked_artifact_is_interpolated_and_makes_no_atom():
     run = simulated(1)
     data = run.eeg.data.copy()

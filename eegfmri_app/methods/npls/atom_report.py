@@ -29,6 +29,7 @@ _METRICS = {
     "congruence": "With the nearest PARAFAC atom, from 0 to 1; low if the EEG alone lacks it",
 }
 _LEAST_CONGRUENCE = 0.5
+_MIXED_ABOVE = 0.2  # of the squared weights
 
 
 def _add_tables(result: Result, tensor: Tensor, atoms: dict[str, Atom]) -> None:
@@ -83,7 +84,7 @@ class AtomReport:
     def _add_signatures(self, name: str, title: str, atom: Atom, p: float) -> float:
         """Draw the atom beside PARAFAC's nearest, and give their congruence."""
         parafac = self._parafac
-        likeness = np.abs((atom.spatial @ parafac.spatial) * (atom.spectral @ parafac.spectral))
+        likeness = parafac.congruence(atom.spatial, atom.spectral)
         twin = (
             parafac.spectral[:, likeness.argmax()] if likeness.max() > _LEAST_CONGRUENCE else None
         )
@@ -110,8 +111,13 @@ class AtomReport:
         name, peak = f"atom{len(self._atoms) + 1}", self._peak(atom.spectral)
         title, beyond = (
             text.title(name, peak),
-            ", apart from the atoms before it" * bool(self._atoms),
+            ", apart from other rhythms" * (self._parafac.n_atoms > 1),
         )
+        if (np.minimum(atom.weights, 0) ** 2).sum() > _MIXED_ABOVE:
+            self._result.warnings.append(
+                f"{title} has weights of both signs. It contrasts some rhythms or channels with "
+                "others, so its map's sign does not mean more or less power."
+            )
         congruence = self._add_signatures(name, title, atom, p)
         question = f"Where does BOLD follow this atom's power{self._scope}{beyond}?"
         self._phrases.append(

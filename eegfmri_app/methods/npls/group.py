@@ -9,6 +9,7 @@ import pandas as pd
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.result import Figure, Result, StatMap, StoredResult, Table
 from eegfmri_app.core.words import count, listing
+from eegfmri_app.eeg.source_space import source_grid
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
@@ -16,7 +17,6 @@ from eegfmri_app.methods.maps import NOTHING, MapReport
 from eegfmri_app.methods.npls import figures, source_report, text
 from eegfmri_app.methods.npls.matching import LEAST_SIMILARITY, match, similarities
 from eegfmri_app.methods.npls.settings import NplsSettings
-from eegfmri_app.methods.npls.sources import source_grid
 from eegfmri_app.methods.pooling import PRIOR_DOF, shared_channels, shared_grid
 from eegfmri_app.stats.group import sign_flip_test
 
@@ -137,6 +137,11 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
     rows, lost = shared_channels([each.facts["channels"] for each in results])
     channels = [results[0].facts["channels"][row] for row in rows[0]]
     positions, frequencies = np.array(results[0].array("positions"))[rows[0]], _frequencies(results)
+    if min(len(channels), len(frequencies)) < 3:
+        raise DataError(
+            "The participants share too few channels or frequencies to match their atoms.",
+            "Choose participants who were recorded and filtered alike.",
+        )
     members = _members(results, rows, frequencies)
     atoms = _common_atoms(members, context.options.step, n_subjects)
     result = Result(grid, warnings=[*warnings, *lost, *wording.inference_warnings(inference)])

@@ -1,15 +1,17 @@
 """How far atoms can be trusted: their null, held-out correlation and jackknife."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from eegfmri_app.methods.npls.parafac import Parafac
 from eegfmri_app.methods.npls.tripls import Atom, Residual, fit_atoms, refit
 from eegfmri_app.stats.linear import orthonormal_basis, project_out, reciprocal, unit_columns
 from eegfmri_app.stats.surrogates import Surrogates, restore_stationarity
 
+_ONE_RHYTHM = 0.5  # correlation between time courses
 _MOST_FOLDS = 5
 _LEAST_FREE = 8  # volumes beyond the covariates
 
@@ -18,7 +20,7 @@ _LEAST_FREE = 8  # volumes beyond the covariates
 class AtomNull:
     """Row 0 is the observed atom; each other is the leading atom of a draw."""
 
-    basis: np.ndarray  # of the covariates and the earlier atoms
+    basis: np.ndarray  # of the covariates and the other rhythms
     courses: np.ndarray  # (draws, volumes), free of that basis
     covariances: np.ndarray
     correlations: np.ndarray
@@ -28,20 +30,39 @@ class AtomNull:
         return float((values >= values[0] * (1 - 1e-4)).mean())
 
 
-def atom_nulls(
-    residual: Residual, atoms: Sequence[Atom], surrogates: Surrogates, rng: np.random.Generator
-) -> Iterator[AtomNull]:
-    """Each atom against the best that its draws give, once the atoms before it are taken out."""
-    for atom in atoms:
-        flat = project_out(residual.spectra.reshape(len(residual.gram), -1), residual.basis)
-        restored = restore_stationarity(flat, residual.basis, surrogates.run_lengths, rng)
-        courses = refit(residual, restored.reshape(residual.spectra.shape), surrogates)
-        courses[0] = project_out(atom.eeg_course[:, None], residual.basis)[:, 0]
-        partners = courses @ residual.gram
-        squares = np.maximum((partners * courses).sum(axis=1), 0)
-        sizes = np.linalg.norm(courses, axis=1) * np.linalg.norm(partners, axis=1)
-        yield AtomNull(residual.basis, courses, np.sqrt(squares), squares * reciprocal(sizes))
-        residual = residual.without(atom)
+def held_apart(atoms: Sequence[Atom], parafac: Parafac) -> list[np.ndarray]:
+    """For each atom, the time courses (volumes, k) that must not speak for it.
+
+    An atom is fitted to BOLD, so an uncoupled one borrows weights from a coupled rhythm. Hence the
+    other rhythms' PARAFAC scores, which never saw BOLD. One rhythm may be split into several atoms
+    that would cancel each other; of those, only the earlier ones count.
+    """
+    twins = [parafac.congruence(atom.spatial, atom.spectral).argmax() for atom in atoms]
+    alike = np.abs(np.atleast_2d(np.corrcoef(parafac.scores.T))) >= _ONE_RHYTHM
+    return [
+        np.column_stack(
+            [
+                parafac.scores[:, ~alike[twin]],
+                *(atoms[at].eeg_course for at in range(index) if alike[twin, twins[at]]),
+            ]
+        )
+        for index, twin in enumerate(twins)
+    ]
+
+
+def atom_null(
+    data: Residual, atom: Atom, apart: np.ndarray, surrogates: Surrogates, rng: np.random.Generator
+) -> AtomNull:
+    """The atom against the best that each draw gives, all without the time courses `apart`."""
+    rest = Residual.of(data.spectra, data.gram, np.hstack([data.basis, apart]))
+    flat = rest.spectra.reshape(len(rest.gram), -1)
+    restored = restore_stationarity(flat, rest.basis, surrogates.run_lengths, rng)
+    courses = refit(rest, restored.reshape(rest.spectra.shape), surrogates)
+    courses[0] = flat @ atom.weights
+    partners = courses @ rest.gram
+    squares = np.maximum((partners * courses).sum(axis=1), 0)
+    sizes = np.linalg.norm(courses, axis=1) * np.linalg.norm(partners, axis=1)
+    return AtomNull(rest.basis, courses, np.sqrt(squares), squares * reciprocal(sizes))
 
 
 def _fit_to(

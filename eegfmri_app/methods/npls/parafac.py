@@ -27,6 +27,10 @@ class Parafac:
     def explained(self) -> float:
         return float(1 - self.residuals.sum())
 
+    def congruence(self, spatial: np.ndarray, spectral: np.ndarray) -> np.ndarray:
+        """(atoms,) from 0 to 1: how much each resembles these signatures of length 1."""
+        return np.asarray(np.abs((spatial @ self.spatial) * (spectral @ self.spectral)))
+
     @property
     def leverage(self) -> np.ndarray:
         """(volumes,) from 0 to 1: how far each one alone decides some atom."""

@@ -15,7 +15,8 @@ from eegfmri_app.methods.npls.atom_report import AtomReport
 from eegfmri_app.methods.npls.draws import autoregressive_order, block_bootstrap
 from eegfmri_app.methods.npls.inference import (
     AtomNull,
-    atom_nulls,
+    atom_null,
+    held_apart,
     held_out_correlations,
     jackknife_t,
 )
@@ -35,7 +36,12 @@ _GAP_SECONDS = 16  # between training and test, for the HRF to pass
 def _parafac(spectra: np.ndarray, options: NplsSettings) -> tuple[list[Parafac], Parafac]:
     """The models that were tried, and the one with as many atoms as N-PLS will have."""
     models, supported = explore(spectra)
-    wanted = min(options.atoms or supported, *spectra.shape)
+    wanted = options.atoms or supported
+    if wanted > min(spectra.shape):
+        raise DataError(
+            f"npls.atoms is {wanted}, more than the {min(spectra.shape)} channels or frequencies.",
+            "Lower it, or leave it empty.",
+        )
     if wanted > len(models):
         models.append(fit_parafac(spectra, wanted))
     return models, next(model for model in models if model.n_atoms == wanted)
@@ -50,7 +56,7 @@ def _null(
         words = f"a bootstrap of blocks of {block} volumes"
         return block_bootstrap(lengths, block, inference.permutations, rng), words
     null = make_surrogates(
-        lengths, inference.permutations, rng, inference.null_model, inference.alpha
+        lengths, inference.permutations, rng, inference.null_model, inference.alpha / 2
     )
     return null, wording.null_words(null.model).removeprefix("amplitude-adjusted ")
 
@@ -78,8 +84,8 @@ def _warnings(parafac: Parafac, has_task: bool, context: Context[NplsSettings]) 
         )
     if context.options.test == "bootstrap":
         warnings.append(
-            "The block bootstrap breaks the spectra's smoothness, so its p-values cannot be "
-            "trusted. Use npls.test: covariance for valid ones."
+            "The block bootstrap breaks the spectra's smoothness, so its maps cannot be trusted. "
+            "Use npls.test: covariance."
         )
     return warnings
 
@@ -104,8 +110,13 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
 
     warnings += [*tensor.warnings, *_warnings(parafac, has_task, context), *unimaged]
     result = Result(grid, warnings=warnings)
+    if 2 / len(surrogates) > inference.alpha:
+        warnings.append(
+            f"With {len(surrogates) - 1} draws, no atom can reach p ≤ {inference.alpha:g}."
+        )
     report = AtomReport(result, tensor, parafac, sources, inference)
-    for index, null in enumerate(atom_nulls(data, atoms, surrogates, context.rng("restoring"))):
+    for index, apart in enumerate(held_apart(atoms, parafac)):
+        null = atom_null(data, atoms[index], apart, surrogates, context.rng(f"atom {index}"))
         test = _voxel_test(null, unit_residuals(bold, null.basis))
         # The first finds weak coupling that is spread wide, the second a small region.
         p = min(2 * min(null.p(), test.p_fwe.min()), 1)

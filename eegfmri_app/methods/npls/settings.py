@@ -46,6 +46,8 @@ class NplsSettings(MethodSettings):
     def _consistent(self) -> Self:
         if self.band and not 0 < self.band[0] <= self.band[1] - 4 * self.step:
             raise ValueError("band must be [low, high], four steps or more apart")
+        if len({frozenset(pair.lower().split("-")) for pair in self.bipolar}) < len(self.bipolar):
+            raise ValueError("bipolar names a pair twice")
         for pair in self.bipolar:
             if len(set(pair.split("-"))) != 2 or pair.count("-") != 1:
                 raise ValueError(f"bipolar needs pairs such as T6-O2, not '{pair}'")

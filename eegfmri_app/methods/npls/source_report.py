@@ -5,6 +5,7 @@ import numpy as np
 from eegfmri_app.bold.atlas import nearest_label
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.result import Figure, Result, StatMap
+from eegfmri_app.eeg.source_space import SPACING
 from eegfmri_app.methods.npls import sources
 from eegfmri_app.methods.npls.montage import Montage
 from eegfmri_app.plots.brain import brain_map
@@ -17,7 +18,7 @@ COLUMNS = {
 }
 PARAGRAPH = (
     "Each topography was imaged by Source Spectra Imaging (Miwakeichi et al., 2004) on a "
-    f"three-layer boundary-element model of a template head, with sources {sources.SPACING} mm "
+    f"three-layer boundary-element model of a template head, with sources {SPACING} mm "
     "apart in grey matter. Source power was taken as equal in all directions, non-negative and "
     f"smooth ({sources.SMOOTHNESS:g} mm SD), and was weighted by depth."
 )
@@ -31,7 +32,9 @@ def model_for(montage: Montage) -> tuple[sources.SourceModel | None, list[str]]:
             f"No sources were imaged: that needs {_MIN_CHANNELS} channels, and every electrode's "
             "position. Set eeg.montage, or npls.sources: false."
         ]
-    return sources.source_model(montage.electrodes, montage.of_electrodes), []
+    is_bipolar = "bipolar" in montage.words
+    warning = "Source images from bipolar pairs are often 4 cm off or more."
+    return sources.source_model(montage.electrodes, montage.of_electrodes), [warning] * is_bipolar
 
 
 def add_source(

@@ -39,6 +39,8 @@ def findings(
             f"{name}, largest at {row.peak_channel}: p = {row.p:.2g}{held_out}. Its map at "
             f"{wording.threshold_words(inference)}: {phrase}."
         )
+    if ((metrics["p"] > inference.alpha) & (metrics["p_voxel"] <= inference.alpha)).any():
+        sentences.append("An atom's p allows for two tests, so its map can pass where it does not.")
     return sentences + [EACH_ATOM] * (len(metrics) > 1)
 
 
@@ -74,7 +76,7 @@ def null_paragraph(options: NplsSettings, null: str, n_draws: int, block: int) -
         "and that of its largest correlation with a voxel."
     )
     return (
-        "Atoms were tested in turn, each without those before it, against "
+        "Each atom was tested apart from the other rhythms that PARAFAC found, against "
         f"{count(n_draws, 'draw')} of the spectra by {null}; the atom was found anew in each "
         f"draw. {statistic} Held-out r is "
         "from contiguous folds, and the pseudo-t image from a jackknife that left out "

@@ -1,0 +1,152 @@
+"""The MIC hierarchy for one participant's runs of one task."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.bold.hrf import event_response
+from eegfmri_app.core.result import Result
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.eeg.filters import band_pass
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.design import Design, build_design, task_events, with_durations
+from eegfmri_app.methods.mic import hierarchy
+from eegfmri_app.methods.mic.recording import Recording, reduce_bold, trial_products
+from eegfmri_app.methods.mic.settings import MicSettings
+from eegfmri_app.methods.pooling import shared_channels, shared_grid
+from eegfmri_app.stats.linear import orthonormal_basis, project_out
+
+MIN_TRIALS = 20
+_BETWEEN_RUNS = 1e5  # seconds; no response reaches across
+_RESPONSE = (3.0, 7.0)  # seconds after the onset, in which BOLD must be there
+_SAMPLES_PER_CYCLE = 4
+
+
+def _trials(runs: Sequence[Run], context: Context[MicSettings]) -> tuple[str, list[pd.DataFrame]]:
+    name = context.options.condition
+    if name is None:
+        kinds = sorted(
+            {
+                kind
+                for own in task_events(runs, context.inference.conditions)
+                for kind in own["trial_type"]
+            }
+        )
+        if len(kinds) != 1:
+            raise DataError(
+                f"The MIC hierarchy needs trials of one type, and the task has {listing(kinds)}.",
+                "Name one in mic.condition."
+                if kinds
+                else "Add an events.tsv, or choose tasks with --task-id.",
+            )
+        (name,) = kinds
+    trials = with_durations(
+        task_events(runs, [name], "mic.condition"), context.inference.event_duration
+    )
+    return name, [
+        own[own["onset"].between(run.volume_onsets[0] - 10, run.volume_times[-1])]
+        for run, own in zip(runs, trials, strict=True)
+    ]
+
+
+def _usable(run: Run, onsets: np.ndarray, epoch: tuple[float, float]) -> np.ndarray:
+    """Good EEG, and no censored volume from the epoch to the response's peak."""
+    since = run.volume_times - onsets[:, None]
+    spoiled = ((since > epoch[0] - run.tr / 2) & (since < _RESPONSE[1]) & run.censored).any(axis=1)
+    inside = (onsets >= run.volume_onsets[0]) & (onsets + _RESPONSE[0] <= run.volume_times[-1])
+    return np.asarray(inside & ~spoiled & run.eeg.is_good(onsets + epoch[0], onsets + epoch[1]))
+
+
+def _epochs(
+    run: Run, rows: Sequence[int], onsets: np.ndarray, latencies: np.ndarray, low_pass: float
+) -> np.ndarray:
+    data = run.eeg.data[list(rows)]
+    if low_pass < run.eeg.band[1]:
+        data = band_pass(data, run.eeg.sfreq, None, low_pass)
+    places, samples = (onsets[:, None] + latencies) * run.eeg.sfreq, np.arange(data.shape[1])
+    epochs = np.stack([np.interp(places, samples, channel) for channel in data], axis=1)
+    return np.asarray(epochs - epochs[..., latencies < 0].mean(axis=2, keepdims=True))
+
+
+def _other_conditions(design: Design, name: str) -> np.ndarray:
+    """Each other trial type's response, with its derivatives: (volumes, columns)."""
+    events = dict(zip(design.runs, design.events, strict=True))
+
+    def responses(run: Run) -> np.ndarray:
+        tables = [
+            events[run][events[run]["trial_type"] == kind]
+            for kind in design.conditions
+            if kind != name
+        ]
+        columns = [
+            event_response(own["onset"].to_numpy(), own["duration"].to_numpy(), run.volume_times, k)
+            for own in tables
+            for k in range(3)
+        ]
+        return np.column_stack([np.zeros(len(run.bold)), *columns])
+
+    return design.stack(responses)
+
+
+def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
+    options = context.options
+
+    def nothing(run: Run, *_: object) -> np.ndarray:
+        return np.empty((len(run.bold), 0))
+
+    design = build_design(
+        runs, [~run.censored for run in runs], context.inference, nothing, nothing
+    )
+    runs, (name, trials) = design.runs, _trials(design.runs, context)
+    grid, warnings = shared_grid({run.name: run.grid for run in runs})
+    rows, lost = shared_channels([run.eeg.channels for run in runs])
+    onsets = [own["onset"].to_numpy() for own in trials]
+    usable = [_usable(run, own, options.epoch) for run, own in zip(runs, onsets, strict=True)]
+    good = np.concatenate(usable)
+    if good.sum() < MIN_TRIALS:
+        raise DataError(
+            f"{good.sum()} of {count(len(good), 'trial')} of '{name}' are usable, and the MIC "
+            f"hierarchy needs {MIN_TRIALS}.",
+            "Check mic.condition, the EEG's bad segments and the censored volumes.",
+        )
+    latencies = np.arange(*options.epoch, 1 / (_SAMPLES_PER_CYCLE * options.low_pass)).round(9)
+    epochs = [
+        _epochs(run, own_rows, own[kept], latencies, options.low_pass)
+        for run, own_rows, own, kept in zip(runs, rows, onsets, usable, strict=True)
+    ]
+    times = design.stack(lambda run: run.volume_times + _BETWEEN_RUNS * runs.index(run))
+    joined = np.concatenate([own + _BETWEEN_RUNS * index for index, own in enumerate(onsets)])
+    duration = float(pd.concat(trials)["duration"].median())
+    others = orthonormal_basis(_other_conditions(design, name), beyond=design.nuisance)
+    basis = np.hstack([design.nuisance, others])
+    bold = project_out(design.stack(lambda run: run.grid.within(run.bold, grid)), design.nuisance)
+    arrays, order = reduce_bold(bold, grid.mask, options.fmri_components or 0)
+    arrays |= trial_products(bold, times, joined, good, duration, basis)
+    arrays |= {
+        "epochs": np.concatenate(epochs).astype(np.float32),
+        "latencies": latencies,
+        "positions": runs[0].eeg.positions[rows[0]],
+        "good": good,
+        "onsets": joined,
+        "times": times,
+        "basis": basis,
+    }
+    facts = {
+        "channels": [runs[0].eeg.channels[row] for row in rows[0]],
+        "condition": name,
+        "tr": runs[0].tr,
+        "duration": duration,
+        "order": order,
+    }
+    result = Result(grid, warnings=[*warnings, *lost, *design.warnings], arrays=arrays, facts=facts)
+    if not good.all():
+        result.warnings.append(
+            f"{count(int((~good).sum()), 'trial')} of {len(good)} left both modalities, for bad "
+            "EEG, motion or the end of a run."
+        )
+    recording = Recording("", "", arrays.__getitem__, facts, lambda: grid, range(len(rows[0])))
+    hierarchy.add_to(result, [recording], context)
+    return result
