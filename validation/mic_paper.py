@@ -74,9 +74,9 @@ def amplitudes(simulation, rng):
         np.nan,
         x,
         0.5 * x,
-        parabola,
-        None,
         1 + cosine,
+        None,
+        parabola,
     ]
 
 

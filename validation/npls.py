@@ -31,7 +31,7 @@ def false_positives(test):
         drift = np.vander(np.linspace(-1, 1, len(bold)), 4)
         result = participant.analyse([replace(run, nuisance=drift)], context(atoms=2, test=test))
         p.append(frame(result, "metrics")["p"])
-    return (np.array(p) <= 0.05).mean()
+    return (np.array(p) <= 0.05).any(axis=1).mean()
 
 
 def source_errors(options, radial):
@@ -50,7 +50,7 @@ def source_errors(options, radial):
 if __name__ == "__main__":
     canvas._picture = lambda draw: b""
     for test in ("covariance", "bootstrap"):
-        print(f"{test}: {false_positives(test):.1%} of 300 uncoupled atoms are significant")
+        print(f"{test}: {false_positives(test):.1%} of 150 uncoupled runs have a significant atom")
     for name, options in (("average", NplsSettings()), ("bipolar", NplsSettings(bipolar=PAIRS))):
         for radial in (True, False):
             kind = "radial" if radial else "any direction"

@@ -26,6 +26,7 @@ BIDSIGNORE = (
             "metrics",
             MANIFEST_SUFFIX,
             "runs",
+            "signatures",
             "statmap",
             "timeseries",
         )

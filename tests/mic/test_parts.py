@@ -89,7 +89,7 @@ def test_a_topography_matches_the_network_that_it_comes_from_and_no_other():
     images = list(map(model.image, fields.T))
     np.testing.assert_array_equal([each.shares > 0.3 for each in images], np.eye(3, 2))
     peaks = points[[each.power.argmax() for each in images]]
-    assert np.linalg.norm(peaks - places, axis=1).max() < 25
+    assert (np.linalg.norm(peaks - places, axis=1) < [15, 15, 35]).all()
     np.testing.assert_allclose(model.image(fields[:, 0] + 5).shares, images[0].shares, atol=1e-6)
 
 

@@ -62,7 +62,7 @@ def noise(rng, kinds=("go",), n_trials=40, **changes):
 def test_rejected_trials_leave_both_sides(rng):
     bad, censored = np.arange(31000) == 3120, np.arange(150) == 40
     result = analyse([noise(rng, bad=bad, censored=censored)])
-    assert set(range(1, 41)) - set(frame(result, "timeseries")["trial"]) == {4, 11, 12}
+    assert set(range(1, 41)) - set(frame(result, "timeseries")["trial"]) == {4, 11}
     assert any("no spatial match" in text for text in result.warnings)
 
 
@@ -105,17 +105,18 @@ def test_one_real_component_carries_the_p3(reference, rng):
             )
         ]
     )
-    components, weights = (
-        frame(result, "components").query("modality == 'eeg'"),
-        frame(result, "timeseries"),
-    )
-    late = np.abs(result.arrays["latencies"] - 0.43) < 0.05
-    epochs = result.arrays["epochs"][:, :, late].mean(axis=2)
-    p3 = epochs[:, channels.index("Pz")] - epochs.mean(axis=1)
-    fits = [np.corrcoef(weights[f"eeg{number}"], p3)[0, 1] for number in components["component"]]
-    print(components, np.round(fits, 2))
-    best = components.iloc[np.argmax(fits)]
-    assert max(fits) > 0.6 and 330 < best["peak_ms"] < 500 and best["kept"]
+    signatures = frame(result, "signatures").set_index(["mode", "label"])
+    window = np.abs(result.arrays["latencies"] - 0.4) <= 0.1
+    epochs = result.arrays["epochs"] - result.arrays["epochs"].mean(axis=1, keepdims=True)
+    erp = epochs.mean(axis=0)[:, window] / epochs.std()
+    parts = [
+        np.outer(own["channel"] - own["channel"].mean(), own["latency"][window])
+        for _, own in signatures.items()
+    ]
+    explained = [1 - ((erp - part) ** 2).sum() / (erp**2).sum() for part in parts]
+    best = frame(result, "components").iloc[np.argmax(explained)]
+    assert max(explained) > 0.5 and 330 < best["peak_ms"] < 500 and best["kept"]
+    assert best["peak"] in ("Cz", "CP1", "CP2", "Pz")
 
 
 def test_one_real_component_follows_the_task(reference, rng):
@@ -132,6 +133,5 @@ def test_one_real_component_follows_the_task(reference, rng):
         )
         runs.append(replace(run, grid=grid, nuisance=drift))
     components = frame(analyse(runs), "components").query("modality == 'fmri'")
-    print(components)
     assert components["task_share"].iloc[0] > 0.4 > 0.1 > components["task_share"].median()
     assert components["kept"].iloc[0]

@@ -113,6 +113,19 @@ def _weights_table(scene: Scene, recordings: Sequence[Recording]) -> Table:
     return Table("timeseries", "Trial weights", pd.DataFrame(columns), about, section=None)
 
 
+def _signatures_table(scene: Scene) -> Table:
+    eeg = scene.fusion.eeg
+    names = [f"eeg{number + 1}" for number in range(len(eeg.erps))]
+    frame = pd.DataFrame(np.hstack([eeg.topographies, eeg.erps]).T, columns=names)
+    frame.insert(0, "label", [*scene.channels, *(f"{1000 * each:.1f}" for each in scene.latencies)])
+    frame.insert(0, "mode", ["channel"] * len(scene.channels) + ["latency"] * len(scene.latencies))
+    about = {"mode": "channel or latency", "label": "The channel, or the latency in ms"}
+    about |= dict.fromkeys(
+        names, "Its topography and its ERP; their product is in SD of the epochs"
+    )
+    return Table("signatures", "Topographies and ERPs", frame, about, section=None)
+
+
 def _add_maps(result: Result, scene: Scene) -> None:
     bold = scene.fusion.bold
     for number, values in enumerate(bold.maps, 1):
@@ -252,6 +265,7 @@ def add_to(result: Result, recordings: Sequence[Recording], context: Context[Mic
         Table("matches", "Levels 1 and 2", fusion.pairs.query("level < 3"), PAIR_COLUMNS),
         Table("components", "Components", pd.concat([eeg, bold])[list(_COMPONENTS)], _COMPONENTS),
         _weights_table(scene, recordings),
+        _signatures_table(scene),
     ]
     _add_maps(result, scene)
     _add_figures(result, scene)

@@ -22,7 +22,7 @@ _METRICS = {
     "peak_hz": "The peak of its spectrum",
     "r_in_sample": "Between its EEG and BOLD time courses; high even without coupling",
     "r_held_out": "The same on volumes that the fit had not seen; 0 means no coupling",
-    "p": "Of there being no coupling",
+    "p": "Of there being no coupling, corrected for the number of atoms",
     "p_covariance": "Of its covariance with all of BOLD",
     "p_voxel": "Family-wise, of its best voxel",
     "peak_channel": "Where its topography is largest",

@@ -56,7 +56,11 @@ def _null(
         words = f"a bootstrap of blocks of {block} volumes"
         return block_bootstrap(lengths, block, inference.permutations, rng), words
     null = make_surrogates(
-        lengths, inference.permutations, rng, inference.null_model, inference.alpha / 2
+        lengths,
+        inference.permutations,
+        rng,
+        inference.null_model,
+        inference.alpha / (2 * parafac.n_atoms),
     )
     return null, wording.null_words(null.model).removeprefix("amplitude-adjusted ")
 
@@ -110,7 +114,7 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
 
     warnings += [*tensor.warnings, *_warnings(parafac, has_task, context), *unimaged]
     result = Result(grid, warnings=warnings)
-    if 2 / len(surrogates) > inference.alpha:
+    if 2 * len(atoms) / len(surrogates) > inference.alpha:
         warnings.append(
             f"With {len(surrogates) - 1} draws, no atom can reach p ≤ {inference.alpha:g}."
         )
@@ -119,7 +123,7 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
         null = atom_null(data, atoms[index], apart, surrogates, context.rng(f"atom {index}"))
         test = _voxel_test(null, unit_residuals(bold, null.basis))
         # The first finds weak coupling that is spread wide, the second a small region.
-        p = min(2 * min(null.p(), test.p_fwe.min()), 1)
+        p = min(2 * len(atoms) * min(null.p(), test.p_fwe.min()), 1)
         report.add(
             atoms[index],
             test,

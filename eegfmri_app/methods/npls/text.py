@@ -11,7 +11,7 @@ from eegfmri_app.methods.npls.parafac import LEAST_CONSISTENCY, LEAST_GAIN, Para
 from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.npls.tensor import Tensor, segment_seconds
 
-EACH_ATOM = "The threshold holds for each atom, not for all together."
+EACH_ATOM = "A map's threshold holds for that map, not for all together."
 
 
 def title(name: str, peak: float) -> str:
@@ -40,7 +40,7 @@ def findings(
             f"{wording.threshold_words(inference)}: {phrase}."
         )
     if ((metrics["p"] > inference.alpha) & (metrics["p_voxel"] <= inference.alpha)).any():
-        sentences.append("An atom's p allows for two tests, so its map can pass where it does not.")
+        sentences.append("An atom's p allows for all atoms, so its map can pass where it does not.")
     return sentences + [EACH_ATOM] * (len(metrics) > 1)
 
 
@@ -72,8 +72,9 @@ def null_paragraph(options: NplsSettings, null: str, n_draws: int, block: int) -
     statistic = (
         "An atom's p is that of the correlation between its two time courses."
         if options.test == "bootstrap"
-        else "An atom's p is twice the smaller of two: that of its covariance with all of BOLD, "
-        "and that of its largest correlation with a voxel."
+        else "An atom's p is the smaller of that of its covariance with all of BOLD and that of "
+        "its largest correlation with a voxel, corrected by Bonferroni's method for both "
+        "tests of all atoms."
     )
     return (
         "Each atom was tested apart from the other rhythms that PARAFAC found, against "
