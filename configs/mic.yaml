@@ -3,4 +3,4 @@
 method: mic
 mic:
   condition: null  # name the trial type if there are several, such as target
-  # exclude_fmri: [3, 7]   # numbers from the report
+  # exclude_fmri: {group_task-oddball: [3, 7]}   # numbers from the report

@@ -123,6 +123,7 @@ def simulate(simulation, rng):
         "times": times,
         "basis": basis,
     }
+    arrays |= {"runs": np.repeat(np.arange(3), 40), "durations": np.zeros(120)}
     facts = {"tr": 2.0, "duration": 0.0, "order": order}
     return Recording("1", "1", arrays.__getitem__, facts, lambda: head.grid, range(128)), waves
 

@@ -12,4 +12,5 @@ mic:
   eeg_components: 11
   fmri_components: 14
   exclude_artifacts: false
+  detrend: false
   confirm: false

@@ -82,4 +82,30 @@ def config(methods: tuple[str, ...]) -> None:
     click.echo(commented_yaml(methods), nl=False)
 
 
-TOOLS = {"demo": demo, "simulate": simulate, "config": config}
+@click.command(cls=options.Command, context_settings=options.HELP)
+@click.argument("tables_dir", type=options.PATH)
+@click.argument("output_dir", type=options.PATH)
+@click.option("--config", "file", type=options.PATH, metavar="FILE", help="Settings, as YAML.")
+@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE ...", help="More settings.")
+@options.verbose
+def connectomes(
+    tables_dir: Path,
+    output_dir: Path,
+    file: Path | None,
+    assignments: tuple[str, ...],
+    verbose: int,
+) -> None:
+    """Run sCCA's group stage on tables named like sub-01_meas-fmri_relmat.tsv."""
+    from eegfmri_app.dataset.selection import Selection
+    from eegfmri_app.pipeline import progress
+    from eegfmri_app.pipeline.config import read_values
+    from eegfmri_app.pipeline.connectomes import run_connectomes
+    from eegfmri_app.pipeline.job import Job
+
+    values = read_values(file, assignments)
+    job = Job(Selection(tables_dir.absolute()), output_dir.absolute(), values, config=file)
+    with progress.on_screen(bool(verbose)):
+        click.echo(run_connectomes(job))
+
+
+TOOLS = {"demo": demo, "simulate": simulate, "config": config, "connectomes": connectomes}

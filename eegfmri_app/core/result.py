@@ -29,6 +29,7 @@ class Table:
     frame: pd.DataFrame
     columns: Mapping[str, str]  # what each column holds
     section: Section | None = "tables"  # None keeps it out of the report
+    entities: Mapping[str, str] = field(default_factory=dict)  # that tell like tables apart
 
 
 @dataclass(frozen=True)

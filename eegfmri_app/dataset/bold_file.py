@@ -143,6 +143,18 @@ def read_mask(path: Path, shape: tuple[int, ...], affine: np.ndarray) -> np.ndar
     return np.asarray(sampled > threshold).reshape(shape)
 
 
+def read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """A label image and its affine."""
+    image = open_image(path)
+    with _reading(path):
+        values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
+    if values.size != np.prod(values.shape[:3]) or not np.allclose(
+        values, values.round(), atol=0.01
+    ):
+        raise DataError("this is no label image.", "Give one volume of whole numbers.", path)
+    return values.round().astype(np.int32).reshape((*values.shape, 1, 1)[:3]), image.affine
+
+
 def _computed_mask(image: nib.Nifti1Image, path: Path) -> np.ndarray:
     total, low, high = 0.0, np.inf, -np.inf
     with np.errstate(invalid="ignore"):

@@ -151,7 +151,9 @@ def write_result(
     tables = []
     for table in result.tables:
         columns = {name: {"Description": table.columns[name]} for name in table.frame.columns}
-        target = out.place("func", table.suffix, ".tsv", columns | out.about(table.title))
+        target = out.place(
+            "func", table.suffix, ".tsv", columns | out.about(table.title), **table.entities
+        )
         atomic.write_text(target, to_tsv(table.frame))
         tables.append({"File": out.written[-1], "Title": table.title, "Section": table.section})
     figures = []

@@ -90,13 +90,18 @@ def grey_matter(spacing: int) -> np.ndarray:
     return np.asarray(apply_affine(image.affine, first + spacing * np.argwhere(coarse > 0.3)))
 
 
-def template_forward(positions: np.ndarray, spacing: int = 6, subdivision: int = 3) -> mne.Forward:
-    """MNE's forward solution for electrodes at `positions` (channels, 3) in the head frame."""
+def template_forward(
+    positions: np.ndarray, spacing: int = 6, subdivision: int = 3, points: np.ndarray | None = None
+) -> mne.Forward:
+    """MNE's forward solution for electrodes at `positions` (channels, 3) in the head frame.
+
+    Its sources are the grey matter's, or those of the MNI `points` that lie inside the skull.
+    """
     names = [str(number) for number in range(len(positions))]
     info = mne.create_info(names, 1.0, "eeg")
     places = dict(zip(names, positions, strict=True))
     info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
-    points = grey_matter(spacing) / 1000
+    points = (grey_matter(spacing) if points is None else points) / 1000
     normals = np.tile([0.0, 0, 1], (len(points), 1))
     sources = mne.setup_volume_source_space(pos={"rr": points, "nn": normals}, verbose="error")
     model = mne.make_bem_solution(_surfaces(subdivision), verbose="error")

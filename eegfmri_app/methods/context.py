@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Generic, NoReturn, Protocol, TypeVar
+from typing import Any, Generic, NoReturn, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.bold.parcellation import Parcellation
 from eegfmri_app.core import seeds
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
@@ -25,6 +26,12 @@ class Inputs(Protocol):
     def column(self, pattern: str, run: Run, name: str) -> np.ndarray:
         """One value for each volume, from the run's table."""
 
+    def parcellation(self, pattern: str | None, run: Run) -> Parcellation | None:
+        """The run's label image; without a `pattern`, FreeSurfer's beside its BOLD, if any."""
+
+    def forward(self, pattern: str, run: Run) -> Any:
+        """The run's MNE forward solution."""
+
     def participants(self, columns: Sequence[str]) -> pd.DataFrame:
         """Columns of participants.tsv by subject label: numbers or text, missing where empty."""
 
@@ -33,7 +40,11 @@ class _NoInputs:
     def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise SettingsError("The settings name a file, but there is no dataset.", "Leave it out.")
 
-    mask = column = participants = _refuse
+    mask = column = forward = participants = _refuse
+
+    def parcellation(self, pattern: str | None, run: Run) -> None:
+        if pattern:
+            self._refuse()
 
 
 @dataclass(frozen=True)

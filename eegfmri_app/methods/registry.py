@@ -11,6 +11,7 @@ from eegfmri_app.methods.glm.settings import GlmSettings
 from eegfmri_app.methods.mic.settings import MicSettings
 from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.preprocess.settings import PreprocessSettings
+from eegfmri_app.methods.scca.settings import SccaSettings
 from eegfmri_app.methods.xmcc.settings import XmccSettings
 
 if TYPE_CHECKING:
@@ -54,5 +55,6 @@ METHODS = {
         Method("glm", "EEG-informed GLM", GlmSettings),
         Method("npls", "N-PLS", NplsSettings),
         Method("mic", "MIC hierarchy", MicSettings),
+        Method("scca", "sCCA", SccaSettings),
     ]
 }

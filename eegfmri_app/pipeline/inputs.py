@@ -6,15 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.bold.parcellation import Parcellation, from_freesurfer, numbered
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.text import TextTable, column_name, read_table
 from eegfmri_app.core.words import count, suggestion
 from eegfmri_app.dataset import patterns
-from eegfmri_app.dataset.bold_file import read_mask
+from eegfmri_app.dataset.bold_file import read_labels, read_mask
 from eegfmri_app.dataset.index import Entities
 from eegfmri_app.derivatives import atomic
 from eegfmri_app.errors import DataError
@@ -41,6 +43,7 @@ class FileInputs:
     bids_dir: Path
     output_dir: Path
     runs: Mapping[Run, Entities] = field(default_factory=dict)
+    images: Mapping[Run, Path] = field(default_factory=dict)  # each run's BOLD
 
     def mask(self, name: str, grid: Grid) -> np.ndarray:
         path = self.bids_dir / Path(name).expanduser()
@@ -58,6 +61,27 @@ class FileInputs:
                 path,
             )
         return values
+
+    def parcellation(self, pattern: str | None, run: Run) -> Parcellation | None:
+        if pattern:
+            return numbered(
+                *read_labels(
+                    patterns.find_one(self.bids_dir, pattern, "scca.atlas", self.runs[run])
+                )
+            )
+        image = self.images[run]
+        own = image.with_name(f"{image.name.partition('_desc-')[0]}_desc-aparcaseg_dseg.nii.gz")
+        return from_freesurfer(*read_labels(own)) if own.is_file() else None
+
+    def forward(self, pattern: str, run: Run) -> mne.Forward:
+        path = patterns.find_one(self.bids_dir, pattern, "scca.forward", self.runs[run])
+        try:
+            forward = mne.read_forward_solution(path, verbose="error")
+            return mne.pick_types_forward(forward, meg=False, eeg=True)
+        except Exception as error:  # the reader raises anything at a malformed file
+            raise DataError(
+                "this is no EEG forward solution.", "Save one with MNE.", path
+            ) from error
 
     def participants(self, columns: Sequence[str]) -> pd.DataFrame:
         path, kept = self.bids_dir / _PARTICIPANTS, self.output_dir / "sourcedata" / _PARTICIPANTS

@@ -144,8 +144,8 @@ class _Participant:
         sources = {source.task: source for source in runs}
         label = replace(next(iter(runs)), task="+".join(sources)).label
         self.steps.begin(f"{name} on {label}")
-        entities = {
-            run: pair.entities
+        pairs = {
+            run: pair
             for source, own in runs.items()
             for run, pair in zip(own, self.tasks[source], strict=True)
         }
@@ -154,7 +154,12 @@ class _Participant:
             self._settings.inference,
             self._settings.random_seed,
             f"{label}_{name}",
-            FileInputs(self._job.selection.bids_dir, self._job.output_dir, entities),
+            FileInputs(
+                self._job.selection.bids_dir,
+                self._job.output_dir,
+                {run: pair.entities for run, pair in pairs.items()},
+                {run: pair.bold.image for run, pair in pairs.items()},
+            ),
         )
         with about_file(label):
             results = METHODS[name].participant({s.task: own for s, own in runs.items()}, context)

@@ -4,8 +4,8 @@ REFERENCES = {
     "Ablin et al., 2018": "Ablin P, Cardoso JF, Gramfort A (2018). Faster independent component "
     "analysis by preconditioning with Hessian approximations. IEEE Transactions on Signal "
     "Processing 66, 4040-4049.",
-    "Abraham et al., 2014": "Abraham A, Pedregosa F, Eickenberg M, et al. (2014). Machine "
-    "learning for neuroimaging with scikit-learn. Frontiers in Neuroinformatics 8, 14.",
+    "Abraham et al., 2014": "Abraham A, Pedregosa F, Eickenberg M, et al. (2014). Machine learning "
+    "for neuroimaging with scikit-learn. Frontiers in Neuroinformatics 8, 14.",
     "Allen et al., 1998": "Allen PJ, Polizzi G, Krakow K, Fish DR, Lemieux L (1998). "
     "Identification of EEG events in the MR scanner: the problem of pulse artifact and a method "
     "for its subtraction. NeuroImage 8, 229-239.",
@@ -19,6 +19,12 @@ REFERENCES = {
     "Calhoun et al., 2001": "Calhoun VD, Adali T, Pearlson GD, Pekar JJ (2001). A method for "
     "making group inferences from functional MRI data using independent component analysis. Human "
     "Brain Mapping 14, 140-151.",
+    "Deligianni et al., 2014": "Deligianni F, Centeno M, Carmichael DW, Clayden JD (2014). "
+    "Relating resting-state fMRI and EEG whole-brain connectomes across frequency bands. Frontiers "
+    "in Neuroscience 8, 258.",
+    "Desikan et al., 2006": "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated labeling "
+    "system for subdividing the human cerebral cortex on MRI scans into gyral based regions of "
+    "interest. NeuroImage 31, 968-980.",
     "Dong et al., 2014": "Dong L, Gong D, Valdes-Sosa PA, et al. (2014). Simultaneous EEG-fMRI: "
     "trial level spatio-temporal fusion for hierarchically reliable information discovery. "
     "NeuroImage 99, 28-41.",
@@ -30,6 +36,9 @@ REFERENCES = {
     "(1998). Event-related fMRI: characterizing differential responses. NeuroImage 7, 30-40.",
     "Gramfort et al., 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "
     "analysis with MNE-Python. Frontiers in Neuroscience 7, 267.",
+    "Hipp et al., 2012": "Hipp JF, Hawellek DJ, Corbetta M, Siegel M, Engel AK (2012). Large-scale "
+    "cortical correlation structure of spontaneous oscillatory activity. Nature Neuroscience 15, "
+    "884-890.",
     "Hyvärinen, 1999": "Hyvärinen A (1999). Fast and robust fixed-point algorithms for independent "
     "component analysis. IEEE Transactions on Neural Networks 10, 626-634.",
     "Ji et al., 2018": "Ji H, Petro NM, Chen B, Yuan Z, Wang J, Zheng N, Keil A (2018). Cross "
@@ -40,6 +49,8 @@ REFERENCES = {
     "Frontiers in Neurorobotics 13, 24.",
     "Kossaifi et al., 2019": "Kossaifi J, Panagakis Y, Anandkumar A, Pantic M (2019). TensorLy: "
     "tensor learning in Python. Journal of Machine Learning Research 20(26), 1-6.",
+    "Ledoit and Wolf, 2004": "Ledoit O, Wolf M (2004). A well-conditioned estimator for "
+    "large-dimensional covariance matrices. Journal of Multivariate Analysis 88, 365-411.",
     "Lei et al., 2011": "Lei X, Xu P, Luo C, Zhao J, Zhou D, Yao D (2011). fMRI functional "
     "networks for EEG source imaging. Human Brain Mapping 32, 1141-1160.",
     "Martínez-Montes et al., 2004": "Martínez-Montes E, Valdés-Sosa PA, Miwakeichi F, Goldman RI, "
@@ -50,21 +61,27 @@ REFERENCES = {
     "NeuroImage 22, 1035-1045.",
     "Niazy et al., 2005": "Niazy RK, Beckmann CF, Iannetti GD, Brady JM, Smith SM (2005). Removal "
     "of FMRI environment artifacts from EEG data using optimal basis sets. NeuroImage 28, 720-737.",
-    "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests "
-    "for functional neuroimaging: a primer with examples. Human Brain Mapping 15, 1-25.",
+    "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for "
+    "functional neuroimaging: a primer with examples. Human Brain Mapping 15, 1-25.",
     "Power et al., 2012": "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). "
     "Spurious but systematic correlations in functional connectivity MRI networks arise from "
     "subject motion. NeuroImage 59, 2142-2154.",
     "Reshef et al., 2011": "Reshef DN, Reshef YA, Finucane HK, et al. (2011). Detecting novel "
     "associations in large data sets. Science 334, 1518-1524.",
-    "Thomson, 1982": "Thomson DJ (1982). Spectrum estimation and harmonic analysis. Proceedings "
-    "of the IEEE 70, 1055-1096.",
+    "Thomson, 1982": "Thomson DJ (1982). Spectrum estimation and harmonic analysis. Proceedings of "
+    "the IEEE 70, 1055-1096.",
     "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, et al. "
     "(2002). Automated anatomical labeling of activations in SPM using a macroscopic anatomical "
     "parcellation of the MNI MRI single-subject brain. NeuroImage 15, 273-289.",
     "van der Meer et al., 2016": "van der Meer JN, Pampel A, Van Someren EJW, et al. (2016). "
     "Carbon-wire loop based artifact correction outperforms post-processing EEG/fMRI corrections. "
     "NeuroImage 125, 880-894.",
+    "Van Veen et al., 1997": "Van Veen BD, van Drongelen W, Yuchtman M, Suzuki A (1997). "
+    "Localization of brain electrical activity via linearly constrained minimum variance spatial "
+    "filtering. IEEE Transactions on Biomedical Engineering 44, 867-880.",
+    "Witten et al., 2009": "Witten DM, Tibshirani R, Hastie T (2009). A penalized matrix "
+    "decomposition, with applications to sparse principal components and canonical correlation "
+    "analysis. Biostatistics 10, 515-534.",
     "Yao, 2001": "Yao D (2001). A method to standardize a reference of scalp EEG recordings to a "
     "point at infinity. Physiological Measurement 22, 693-711.",
 }

@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.settings import InferenceSettings
@@ -66,12 +67,49 @@ def test_rejected_trials_leave_both_sides(rng):
     assert any("no spatial match" in text for text in result.warnings)
 
 
+@pytest.mark.parametrize("shared", ["run", "habituation", "duration"])
+def test_what_both_modalities_share_anyway_is_no_match(rng, shared):
+    def run(number):
+        onsets, times = 10 + 7.0 * np.arange(40), np.arange(31000) / 100
+        durations = rng.uniform(0.5, 3, 40) if shared == "duration" else np.ones(40)
+        common = {
+            "run": 1 + number,
+            "habituation": 1 + 4 * np.exp(-onsets / 60),
+            "duration": durations,
+        }[shared]
+        sizes = common + 0.2 * rng.standard_normal((2, 40))
+        erp = np.exp(-(((times[:, None] - onsets - 0.4) / 0.1) ** 2)) @ sizes[0]
+        course = stats.gamma.pdf(5 + 2 * np.arange(150)[:, None] - onsets, 6) @ sizes[1]
+        bold = np.outer(course, np.arange(200) < 20) + 0.02 * rng.standard_normal((150, 200))
+        eeg = np.outer([1, 0, -1], erp) + 0.02 * rng.standard_normal((3, 31000))
+        return make_run(
+            eeg,
+            bold,
+            events=[(t, d, "go") for t, d in zip(onsets, durations, strict=True)],
+            name=f"run-{number}",
+        )
+
+    runs, options = (
+        list(map(run, range(3))),
+        {"eeg_components": 1, "fmri_components": 1, "exclude_artifacts": False},
+    )
+    q = [
+        frame(analyse(runs, detrend=on, confirm=on, **options), "metrics")["q"].item()
+        for on in (False, True)
+    ]
+    assert q[0] <= 0.05 < q[1]
+
+
 def test_components_are_left_out_by_number_for_whom_they_are_named(rng):
     options = {"eeg_components": 3, "fmri_components": 3, "exclude_artifacts": False}
-    result = analyse([noise(rng)], exclude_eeg={"sub-01": [2], "group": [1]}, **options)
+    result = analyse(
+        [noise(rng)],
+        exclude_eeg={"sub-01_task-a": [2], "sub-01_task-b": [3], "group_task-a": [1]},
+        **options,
+    )
     assert set(frame(result, "metrics")["eeg_component"]) == {1, 3}
     with pytest.raises(DataError, match="names 7, but there are 3"):
-        analyse([noise(rng)], exclude_fmri={"sub-01": 7}, **options)
+        analyse([noise(rng)], exclude_fmri={"sub-01_task-a": 7}, **options)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,10 @@
 """From recordings to the hierarchy. One participant is a group of one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.spatial import KDTree
 
 from eegfmri_app.core.grid import Grid
@@ -56,11 +55,17 @@ class Fusion:
     bold_flags: list[str]
     eeg_kept: list[int]
     bold_kept: list[int]
-    eeg_weights: np.ndarray  # (trials, components), standardised in each recording
+    eeg_weights: np.ndarray  # (trials, components), standardised
     bold_weights: np.ndarray
     temporal: TemporalMatch  # of the kept components
     images: list[SourceImage]  # for each EEG component; none without a head
     pairs: pd.DataFrame  # `PAIR_COLUMNS`, best first
+
+
+def _named_for(numbers: Mapping[str, Sequence[int]], analysis: str) -> Sequence[int]:
+    """Each analysis has its own numbering, so a key must name it whole: sub-01_task-a."""
+    label = analysis.removesuffix("_mic")
+    return numbers.get(label if label.startswith("sub-") else f"group_{label}", ())
 
 
 def _kept(flags: list[str], numbers: Sequence[int], key: str, options: MicSettings) -> list[int]:
@@ -147,18 +152,25 @@ def fuse(
     )
     bold = bold_components(recordings, grid, options.fmri_components, context.rng("BOLD"))
     flags = eeg_flags(eeg.topographies, positions), bold_flags(bold, grid.mask, options.network_z)
-    who = context.name.partition("_")[0] if context.name.startswith("sub-") else "group"
     kept = (
-        _kept(flags[0], options.exclude_eeg.get(who, ()), "mic.exclude_eeg", options),
-        _kept(flags[1], options.exclude_fmri.get(who, ()), "mic.exclude_fmri", options),
+        _kept(flags[0], _named_for(options.exclude_eeg, context.name), "mic.exclude_eeg", options),
+        _kept(
+            flags[1], _named_for(options.exclude_fmri, context.name), "mic.exclude_fmri", options
+        ),
     )
     weights = [
-        np.vstack([stats.zscore(each) for each in own]) for own in (eeg.weights, bold.weights)
+        np.vstack(
+            [
+                each.standardised(values, options.detrend)
+                for each, values in zip(recordings, own, strict=True)
+            ]
+        )
+        for own in (eeg.weights, bold.weights)
     ]
     temporal = temporal_match(
         weights[0][:, kept[0]],
         weights[1][:, kept[1]],
-        list(map(len, eeg.weights)),
+        [length for each in recordings for length in each.run_lengths],
         permutations=options.permutations,
         alpha=context.inference.alpha,
         confirm=options.confirm,

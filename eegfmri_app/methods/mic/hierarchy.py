@@ -19,7 +19,7 @@ from eegfmri_app.methods.mic import figures, text
 from eegfmri_app.methods.mic.figures import Scene
 from eegfmri_app.methods.mic.fusion import PAIR_COLUMNS, Head, fuse
 from eegfmri_app.methods.mic.informed import informed_test
-from eegfmri_app.methods.mic.recording import Recording
+from eegfmri_app.methods.mic.recording import BETWEEN_RUNS, Recording
 from eegfmri_app.methods.mic.settings import MicSettings
 
 _COMPONENTS = {
@@ -98,7 +98,16 @@ def _weights_table(scene: Scene, recordings: Sequence[Recording]) -> Table:
     fusion = scene.fusion
     trials = [np.flatnonzero(each.array("good")) + 1 for each in recordings]
     columns = {"trial": np.concatenate(trials)}
-    about = {"trial": "Its number among the condition's trials, over all runs"}
+    columns["run"] = np.concatenate([each.array("runs") + 1 for each in recordings])
+    columns["onset"] = (
+        np.concatenate([each.array("onsets")[each.array("good")] for each in recordings])
+        % BETWEEN_RUNS
+    )
+    about = {
+        "trial": "Its number among the condition's trials in the scans, over all runs",
+        "run": "Its run's place among those that were used",
+        "onset": "Seconds on the cleaned EEG's clock",
+    }
     if len(recordings) > 1:
         columns["participant"] = np.repeat(
             [each.label for each in recordings], list(map(len, trials))
@@ -187,8 +196,9 @@ def _add_informed(
         "Where does BOLD follow its trial weights linearly, beyond the mean response? The "
         "component was chosen for matching BOLD, so the network that it matched is no new finding."
     )
+    edges = np.cumsum([sum(each.run_lengths) for each in recordings])[:-1]
     for number in numbers:
-        weights = [each[:, number - 1] for each in scene.fusion.eeg.weights]
+        weights = np.split(scene.fusion.eeg_weights[:, number - 1], edges)
         test = informed_test(
             recordings, weights, scene.grid, context.inference, context.rng(f"GLM {number}")
         )

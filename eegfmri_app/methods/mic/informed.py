@@ -32,7 +32,7 @@ def _among_trials(
     rng: np.random.Generator,
 ) -> MapTest:
     null = make_surrogates(
-        [len(weights)], inference.permutations, rng, inference.null_model, inference.alpha
+        recording.run_lengths, inference.permutations, rng, inference.null_model, inference.alpha
     )
     drawn = _unit(null.apply(weights[:, None], np.arange(len(null)))[..., 0], recording)
     maps = recording.on("trialMaps", grid)

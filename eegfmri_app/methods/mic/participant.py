@@ -14,13 +14,13 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import Design, build_design, task_events, with_durations
 from eegfmri_app.methods.mic import hierarchy
-from eegfmri_app.methods.mic.recording import Recording, reduce_bold, trial_products
+from eegfmri_app.methods.mic.recording import BETWEEN_RUNS, Recording, reduce_bold, trial_products
 from eegfmri_app.methods.mic.settings import MicSettings
 from eegfmri_app.methods.pooling import shared_channels, shared_grid
 from eegfmri_app.stats.linear import orthonormal_basis, project_out
 
 MIN_TRIALS = 20
-_BETWEEN_RUNS = 1e5  # seconds; no response reaches across
+_MIN_IN_A_RUN = 5  # fewer cannot be standardised
 _RESPONSE = (3.0, 7.0)  # seconds after the onset, in which BOLD must be there
 _SAMPLES_PER_CYCLE = 4
 
@@ -47,7 +47,9 @@ def _trials(runs: Sequence[Run], context: Context[MicSettings]) -> tuple[str, li
         task_events(runs, [name], "mic.condition"), context.inference.event_duration
     )
     return name, [
-        own[own["onset"].between(run.volume_onsets[0] - 10, run.volume_times[-1])]
+        own[own["onset"].between(run.volume_onsets[0] - 10, run.volume_times[-1])].drop_duplicates(
+            "onset"
+        )
         for run, own in zip(runs, trials, strict=True)
     ]
 
@@ -105,6 +107,7 @@ def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
     rows, lost = shared_channels([run.eeg.channels for run in runs])
     onsets = [own["onset"].to_numpy() for own in trials]
     usable = [_usable(run, own, options.epoch) for run, own in zip(runs, onsets, strict=True)]
+    usable = [own & (own.sum() >= _MIN_IN_A_RUN) for own in usable]
     good = np.concatenate(usable)
     if good.sum() < MIN_TRIALS:
         raise DataError(
@@ -117,8 +120,8 @@ def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
         _epochs(run, own_rows, own[kept], latencies, options.low_pass)
         for run, own_rows, own, kept in zip(runs, rows, onsets, usable, strict=True)
     ]
-    times = design.stack(lambda run: run.volume_times + _BETWEEN_RUNS * runs.index(run))
-    joined = np.concatenate([own + _BETWEEN_RUNS * index for index, own in enumerate(onsets)])
+    times = design.stack(lambda run: run.volume_times + BETWEEN_RUNS * runs.index(run))
+    joined = np.concatenate([own + BETWEEN_RUNS * index for index, own in enumerate(onsets)])
     duration = float(pd.concat(trials)["duration"].median())
     others = orthonormal_basis(_other_conditions(design, name), beyond=design.nuisance)
     basis = np.hstack([design.nuisance, others])
@@ -130,6 +133,8 @@ def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
         "latencies": latencies,
         "positions": runs[0].eeg.positions[rows[0]],
         "good": good,
+        "runs": np.repeat(np.arange(len(runs)), [own.sum() for own in usable]),
+        "durations": pd.concat(trials)["duration"].to_numpy()[good],
         "onsets": joined,
         "times": times,
         "basis": basis,

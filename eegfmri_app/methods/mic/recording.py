@@ -8,9 +8,12 @@ import numpy as np
 
 from eegfmri_app.bold.hrf import event_response
 from eegfmri_app.core.grid import Grid
+from eegfmri_app.errors import DataError
 from eegfmri_app.methods.mic import ica
-from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_residuals
+from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_columns, unit_residuals
 
+_TRIALS_A_TREND = 6
+BETWEEN_RUNS = 1e5  # seconds; no response reaches across
 _KEPT = 60  # principal components of BOLD
 
 
@@ -20,6 +23,8 @@ class Recording:
 
     epochs      (good trials, channels, latencies), against the baseline
     good        (trials,) true for those
+    runs        (good trials,) the index of each one's run
+    durations   (good trials,)
     onsets      (trials,) seconds, on a clock on which the runs lie far apart
     times       (volumes,) on that clock
     basis       (volumes, q) orthonormal: the nuisance and the other conditions
@@ -39,8 +44,34 @@ class Recording:
     def epochs(self) -> np.ndarray:
         """Against the average, and scaled so that every participant counts alike."""
         epochs = self.array("epochs")[:, list(self.rows)].astype(float)
+        if epochs.shape[1] < 2:
+            raise DataError(
+                "ICA needs two EEG channels or more.", "Use the method glm, with glm.erp."
+            )
         epochs -= epochs.mean(axis=1, keepdims=True)
         return np.asarray(epochs / epochs.std())
+
+    @property
+    def run_lengths(self) -> list[int]:
+        return [int(each) for each in np.unique(self.array("runs"), return_counts=True)[1]]
+
+    def standardised(self, weights: np.ndarray, detrend: bool) -> np.ndarray:
+        """Weights (good trials, k) as z-scores.
+
+        Both modalities habituate, differ between runs, and grow with a trial's duration; none of
+        that is coupling. With `detrend` it is taken out, run by run.
+        """
+        if not detrend:
+            return np.asarray(unit_columns(weights - weights.mean(axis=0)) * np.sqrt(len(weights)))
+        onsets, parts = self.array("onsets")[self.array("good")], []
+        for rows in np.split(np.arange(len(weights)), np.cumsum(self.run_lengths)[:-1]):
+            since = (onsets[rows] - onsets[rows[0]]) / (np.ptp(onsets[rows]) or 1)
+            trends = [since, np.exp(-5 * since)][: len(rows) // _TRIALS_A_TREND]
+            columns = np.column_stack([since**0, self.array("durations")[rows], *trends])
+            parts.append(
+                unit_residuals(weights[rows], orthonormal_basis(columns)) * np.sqrt(len(rows))
+            )
+        return np.vstack(parts)
 
     def on(self, name: str, grid: Grid) -> np.ndarray:
         return np.array(self.grid().within(self.array(name), grid))

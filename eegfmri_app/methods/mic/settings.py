@@ -6,7 +6,7 @@ from pydantic import Field, PositiveInt, model_validator
 
 from eegfmri_app.core.settings import EegSettings, MethodSettings, OneOrMore, setting
 
-Who = Annotated[str, Field(pattern=r"^(sub-[A-Za-z0-9+]+|group)$")]
+Who = Annotated[str, Field(pattern=r"^(sub-[^_]+|group)(_ses-[^_]+)?_task-[^_]+$")]
 Numbers = Annotated[tuple[PositiveInt, ...], OneOrMore]
 
 
@@ -24,13 +24,18 @@ class MicSettings(MethodSettings):
     exclude_eeg: dict[Who, Numbers] = setting(
         {},
         "who: numbers",
-        "EEG components to leave out, by the numbers in each report: "
-        "`{sub-01: [2], group: [5, 7]}`.",
+        "EEG components to leave out, by the numbers in each analysis: "
+        "`{sub-01_task-a: [2], group_task-a: [5, 7]}`.",
         "input",
     )
     exclude_fmri: dict[Who, Numbers] = setting({}, "who: numbers", "The same for BOLD.", "input")
     permutations: int = setting(
         5000, "draws", "Of MIC's null; more if the pairs are too many for it.", ge=99, le=10**6
+    )
+    detrend: bool = setting(
+        True,
+        "true or false",
+        "Take each run's mean and trend, and the trials' durations, out of the weights.",
     )
     confirm: bool = setting(
         True, "true or false", "Check each temporal match against circular shifts of its trials."

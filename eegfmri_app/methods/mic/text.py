@@ -52,7 +52,11 @@ def paragraphs(
     options, facts = context.options, recordings[0].facts
 
     def order(number: int, mdl: int, setting: int | None) -> str:
-        return f"{count(number, 'component')} ({'as set' if setting else f'MDL gave {mdl}'})"
+        wanted = f"{setting} were set" if setting else f"MDL gave {mdl}"
+        limit = f", limited by the rank{'' if setting else ' or to 20, or to 98% of the EEG'}" * (
+            number < (setting or mdl)
+        )
+        return f"{count(number, 'component')} ({wanted}{limit})"
 
     pooled = (
         f" of {len(recordings)} recordings together, with back-reconstruction (Calhoun et "
@@ -65,8 +69,13 @@ def paragraphs(
     )
     confirmed = (
         " For each match, that null was moved and widened to fit circular shifts of the "
-        "trials within each recording."
+        "trials within each run."
     ) * options.confirm
+    adjusted = (
+        "were freed of trends and of the trials' durations, standardised in each run"
+        if options.detrend
+        else "were standardised in each recording"
+    )
     texts = [
         f"Trials of '{facts['condition']}' were fused in a hierarchy (Dong et al., 2014). Epochs "
         f"from {options.epoch[0]:g} to {options.epoch[1]:g} s were low-passed at "
@@ -79,7 +88,7 @@ def paragraphs(
         f"on the component's own {KERNEL_SECONDS} s response, or on the canonical HRF (Friston "
         "et al., 1998) where that was too weak, beside confounds, drift and the other "
         "conditions.",
-        "Weights were standardised in each recording and compared by the maximal information "
+        f"Weights {adjusted} and compared by the maximal information "
         f"coefficient (Reshef et al., 2011; exponent {EXPONENT}, {CLUMPS} clumps), against "
         f"{len(fusion.temporal.null):,} permutations.{confirmed} The false discovery rate was "
         "controlled over all pairs (Benjamini and Hochberg, 1995).",

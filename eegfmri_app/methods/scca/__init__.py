@@ -1,0 +1,1 @@
+"""Sparse CCA between EEG and fMRI connectomes (Deligianni et al., 2014)."""

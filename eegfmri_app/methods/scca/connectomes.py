@@ -1,0 +1,22 @@
+"""A cohort's connectomes, wherever they come from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+MIN_REGIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    subjects: Sequence[str]  # of each recording
+    regions: Sequence[str]
+    centres: np.ndarray  # (regions, 3) MNI mm, NaN where unknown
+    matrices: Mapping[str, np.ndarray]  # for "fmri" and each band, (recordings, regions, regions)
+    are_precisions: bool
+
+
+def partial_correlation(precision: np.ndarray) -> np.ndarray:
+    scale = np.sqrt(precision.diagonal())
+    return np.asarray(2 * np.eye(len(scale)) - precision / np.outer(scale, scale))

@@ -1,0 +1,44 @@
+"""sCCA for a group, from the participants' saved connectomes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegfmri_app.core.result import Result, StoredResult
+from eegfmri_app.core.words import listing
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, Cohort
+from eegfmri_app.methods.scca.relate import relate
+from eegfmri_app.methods.scca.settings import SccaSettings
+
+
+def _shared(results: Sequence[StoredResult], key: str) -> tuple[list[str], list[str]]:
+    """What all have of a list of names, and a warning of the rest."""
+    every = dict.fromkeys(name for each in results for name in each.facts[key])
+    shared = [name for name in every if all(name in each.facts[key] for each in results)]
+    lost = [name for name in every if name not in shared]
+    return shared, [f"Left out for everyone, as some lack them: {listing(lost)}."] * bool(lost)
+
+
+def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> Result:
+    (regions, lost), (measures, lacking) = _shared(results, "regions"), _shared(results, "measures")
+    if len(regions) < MIN_REGIONS or len(measures) < 2:
+        raise DataError(
+            "The participants share too few regions or bands.",
+            "Run them with one atlas, and filtered alike.",
+        )
+
+    def precision(result: StoredResult, measure: str) -> np.ndarray:
+        # A partial correlation depends on which regions there are, so they go before the inverse.
+        rows = list(map(result.facts["regions"].index, regions))
+        covariance = result.array("covariances")[result.facts["measures"].index(measure)]
+        return np.linalg.inv(covariance[np.ix_(rows, rows)])
+
+    centres = results[0].array("centres")[list(map(results[0].facts["regions"].index, regions))]
+    matrices = {name: np.array([precision(each, name) for each in results]) for name in measures}
+    result = relate(
+        Cohort([each.subject for each in results], regions, centres, matrices, True), context
+    )
+    result.warnings += [*lost, *lacking]
+    return result

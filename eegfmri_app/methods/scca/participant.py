@@ -1,0 +1,267 @@
+"""One participant's connectomes: fMRI's, and one for each EEG band."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import mne
+import numpy as np
+import pandas as pd
+from sklearn.covariance import ledoit_wolf, shrunk_covariance
+
+from eegfmri_app.bold.parcellation import DESIKAN, Parcellation, desikan_killiany
+from eegfmri_app.core.grid import Grid, is_mni
+from eegfmri_app.core.result import Figure, Result, Table
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.settings import require_in_band
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.eeg.montage import bipolar_pairs, find_channel
+from eegfmri_app.errors import DataError
+from eegfmri_app.methods import wording
+from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.design import Design, lagged_design
+from eegfmri_app.methods.pooling import shared_channels, shared_grid
+from eegfmri_app.methods.scca import figures
+from eegfmri_app.methods.scca.beamformer import (
+    CUBIC_MM_A_POINT,
+    REGULARISATION,
+    Analytic,
+    Head,
+    filters,
+    head_for,
+)
+from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, partial_correlation
+from eegfmri_app.methods.scca.geometry import distance
+from eegfmri_app.methods.scca.settings import FMRI, PAPER_BANDS, SccaSettings
+from eegfmri_app.stats.linear import unit_residuals
+
+_METRICS = {
+    "band": "The EEG band",
+    "distance": "Affine-invariant, between its precision matrix and fMRI's",
+    "r": "The correlation of their partial correlations over the edges",
+}
+_MIN_CHANNELS = 16
+
+
+def _regions(atlas: Parcellation, grid: Grid, least: float) -> tuple[list[str], np.ndarray]:
+    """The regions that BOLD covers, and their means as weights (voxels, regions)."""
+    labels, seen = atlas.at(grid.coordinates()), Parcellation("", grid.mask, grid.affine, {})
+    names = [
+        name
+        for name, own in atlas.voxels.items()
+        if (seen.at(own) > 0).mean() >= least and atlas.regions[name] in labels
+    ]
+    if len(names) < MIN_REGIONS:
+        raise DataError(
+            f"BOLD covers {len(names)} of the atlas's {len(atlas.regions)} regions.",
+            "Give an atlas in BOLD's space in scca.atlas, or lower scca.min_coverage.",
+        )
+    inside = labels[:, None] == [atlas.regions[name] for name in names]
+    return names, inside.astype(np.float32)
+
+
+def _head(
+    runs: Sequence[Run], atlas: Parcellation, regions: list[str], context: Context[SccaSettings]
+) -> tuple[Head, dict[Run, list[int]], list[str]]:
+    """The head model, where each run has its channels, and warnings."""
+    (rows, warnings), first = shared_channels([run.eeg.channels for run in runs]), runs[0]
+    channels, positions = [first.eeg.channels[row] for row in rows[0]], first.eeg.positions[rows[0]]
+    forward, used = None, [int(row) for row in np.flatnonzero(np.isfinite(positions).all(axis=1))]
+    if context.options.forward:
+        forward = context.inputs.forward(context.options.forward, first)
+        known = {name: own for name in forward.ch_names if (own := find_channel(name, channels))}
+        used = [channels.index(own) for own in known.values()]
+    elif not is_mni(first.grid.space):
+        if atlas.name != DESIKAN:
+            raise DataError(
+                "The atlas is not in an MNI space, so the template head cannot serve.",
+                "Give scca.forward.",
+            )
+        atlas = desikan_killiany()
+    if len(used) < _MIN_CHANNELS or bipolar_pairs(channels):
+        raise DataError(
+            f"A beamformer needs {_MIN_CHANNELS} referential channels that the head model knows.",
+            "Set eeg.montage, or check the names in scca.forward.",
+        )
+    if forward is not None:
+        forward = mne.pick_channels_forward(forward, list(known), ordered=True, verbose="error")
+    if unused := [name for row, name in enumerate(channels) if row not in used]:
+        warnings.append(f"Left out, as the head model does not know them: {listing(unused)}.")
+    if not context.options.orthogonalise:
+        warnings.append(
+            f"{len(used)} channels cannot tell {len(regions)} regions wholly apart, so near "
+            "regions seem connected through leakage. scca.orthogonalise lessens that."
+        )
+    own_rows = {run: [own[row] for row in used] for run, own in zip(runs, rows, strict=True)}
+    return head_for(atlas, regions, positions[used], forward), own_rows, warnings
+
+
+def _bands(
+    runs: Sequence[Run], options: SccaSettings
+) -> tuple[dict[str, tuple[float, float]], list[str]]:
+    low, high = max(run.eeg.band[0] for run in runs), min(run.eeg.band[1] for run in runs)
+    for name, band in (options.power or {}).items():
+        require_in_band(f"scca.power.{name}", band, (low, high))
+    wanted = options.power or PAPER_BANDS
+    cut = {name: (max(a, low), min(b, high)) for name, (a, b) in wanted.items()}
+    changed = [name for name in wanted if cut[name] != wanted[name]]
+    warning = f"The EEG holds {low:g}-{high:g} Hz, which cuts or leaves out {listing(changed)}."
+    return {name: (a, b) for name, (a, b) in cut.items() if b - a >= 0.5}, [warning] * bool(changed)
+
+
+def _shrunk(series: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
+    return ledoit_wolf(
+        np.sqrt(len(series)) * unit_residuals(series.astype(float), basis), assume_centered=True
+    )
+
+
+def _eeg_covariance(
+    design: Design, signals: dict[Run, Analytic], head: Head, basis: np.ndarray, orthogonalise: bool
+) -> np.ndarray:
+    good = [each.values[:, each.good] for each in signals.values()]
+    weights = filters(head.forward, sum((own @ own.conj().T).real.astype(float) for own in good))  # type: ignore[arg-type]
+    covariance, shrinkage = _shrunk(
+        design.stack(lambda run: signals[run].envelopes(weights, head.members)), basis
+    )
+    if not orthogonalise:
+        return covariance
+    centres = {
+        run: weights[[own[0] for own in head.members]] @ each.values
+        for run, each in signals.items()
+    }
+    plain = unit_residuals(
+        design.stack(lambda run: signals[run].per_volume(np.abs(centres[run]))), basis
+    )
+
+    def apart(region: int, run: Run) -> np.ndarray:
+        return signals[run].apart_from(centres[run], region)
+
+    r = np.array(
+        [
+            own @ unit_residuals(design.stack(partial(apart, region)), basis)
+            for region, own in enumerate(plain.T)
+        ]
+    )
+    np.fill_diagonal(r, 1)
+    # Pair by pair, the result need not be a covariance; so take the nearest that is.
+    values, vectors = np.linalg.eigh((r + r.T) / 2)
+    return np.asarray(shrunk_covariance(vectors * values.clip(0) @ vectors.T, max(shrinkage, 0.05)))
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """NaN where shrinkage has left no edge."""
+    return float(np.corrcoef(first, second)[0, 1]) if first.std() and second.std() else np.nan
+
+
+def _tables(precisions: dict[str, np.ndarray], regions: list[str], atlas: str) -> list[Table]:
+    about = {"region": "The row's region"} | dict.fromkeys(regions, "The column's region")
+    return [
+        Table(
+            "relmat",
+            f"{name}: {kind}",
+            pd.DataFrame(matrix, pd.Index(regions, name="region"), regions).reset_index(),
+            about,
+            None,
+            {"seg": atlas, "meas": name + kind},
+        )
+        for name, precision in precisions.items()
+        for kind, matrix in (
+            ("Precision", precision),
+            ("PartialCorrelation", partial_correlation(precision)),
+        )
+    ]
+
+
+def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
+    options, inference = context.options, context.inference
+    design = lagged_design(runs, [0.0], lambda run: run.tr, inference)
+    runs, basis = design.runs, design.covariates(inference.task_covariates)
+    grid, warnings = shared_grid({run.name: run.grid for run in runs})
+    atlas = context.inputs.parcellation(options.atlas, runs[0])
+    source = (
+        "the given atlas"
+        if options.atlas
+        else "the participant's Desikan-Killiany cortex (Desikan et al., 2006)"
+    )
+    if atlas is None:
+        if not is_mni(grid.space):
+            raise DataError(
+                "BOLD is not in an MNI space, and has no parcellation beside it.",
+                "Give one in scca.atlas.",
+            )
+        atlas, source = desikan_killiany(), source.replace("participant", "template")
+    regions, inside = _regions(atlas, grid, options.min_coverage)
+    if outside := [name for name in atlas.regions if name not in regions]:
+        warnings.append(f"Left out, as BOLD hardly covers them: {listing(outside)}.")
+    (head, rows, notes), (bands, cuts) = _head(runs, atlas, regions, context), _bands(runs, options)
+    covariances = {
+        FMRI: _shrunk(design.stack(lambda run: run.grid.within(run.bold, grid) @ inside), basis)[0]
+    }
+    for name, band in bands.items():
+        signals = {run: Analytic.of(run, rows[run], band) for run in runs}
+        covariances[name] = _eeg_covariance(design, signals, head, basis, options.orthogonalise)
+
+    precisions = {name: np.linalg.inv(each) for name, each in covariances.items()}
+    partials = {name: partial_correlation(each) for name, each in precisions.items()}
+    upper = np.triu_indices(len(regions), 1)
+    metrics = pd.DataFrame(
+        [
+            (
+                name,
+                distance(precisions[name], precisions[FMRI]),
+                _correlation(partials[name][upper], partials[FMRI][upper]),
+            )
+            for name in bands
+        ],
+        columns=list(_METRICS),
+    )
+    nearest = metrics.loc[metrics["distance"].idxmin()]
+    centres = np.array([atlas.voxels[name][0] for name in regions])
+    on_template = is_mni(grid.space)
+    return Result(
+        findings=[
+            f"Connectomes of {count(len(regions), 'region')} were made for fMRI and "
+            f"{count(len(bands), 'EEG band')}. The nearest to fMRI's is {nearest['band']}, at a "
+            f"distance of {nearest['distance']:.3g}. This is no test; the group stage relates "
+            "them."
+        ],
+        warnings=[*warnings, *design.warnings, *notes, *cuts],
+        tables=[
+            Table("metrics", "EEG against fMRI", metrics, _METRICS, "eeg"),
+            *_tables(precisions, regions, atlas.name),
+        ],
+        figures=[
+            Figure(
+                "connectomes",
+                "eeg",
+                "Connectomes",
+                "Partial correlations, with regions in the atlas's order.",
+                figures.matrices(partials),
+            )
+        ],
+        methods=[
+            f"BOLD was averaged in {count(len(regions), 'region')} of {source}. The EEG was "
+            "filtered to "
+            f"{listing((f'{name} ({a:g}-{b:g} Hz)' for name, (a, b) in bands.items()), 20)} and "
+            f"projected by an LCMV beamformer (Van Veen et al., 1997; {REGULARISATION:.0%} "
+            "regularisation) "
+            + (
+                "on the given head model. "
+                if options.forward
+                else "on a template head, to each region's centre and a point for every "
+                f"{CUBIC_MM_A_POINT / 1000:g} ml. "
+            )
+            + "Hilbert envelopes were averaged over each volume and "
+            + (
+                "taken at each region's centre, orthogonalised pair by pair (Hipp et al., 2012). "
+                if options.orthogonalise
+                else "region. "
+            )
+            + f"{wording.covariates_paragraph(inference, design)} Precision matrices of the "
+            "standardised series were estimated with shrinkage (Ledoit and Wolf, 2004)."
+        ],
+        arrays={
+            "covariances": np.array(list(covariances.values())),
+            "centres": centres if on_template else centres * np.nan,
+        },
+        facts={"regions": regions, "measures": list(covariances), "atlas": atlas.name},
+    )
