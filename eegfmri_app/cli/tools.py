@@ -15,7 +15,7 @@ from eegfmri_app.errors import SettingsError
 @options.nprocs
 @options.verbose
 def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
-    """Simulate a small study in DIR, run every method at both levels, print the report's path."""
+    """Simulate a small study in DIR, analyse it at both levels, print the report's path."""
     from eegfmri_app.pipeline import progress, workers
     from eegfmri_app.pipeline.demo import run_demo
 

@@ -13,6 +13,7 @@ from eegfmri_app.errors import DataError, MissingInputError
 _NAME = re.compile(
     r"(sub-([A-Za-z0-9+]+)(?:_.*?)?)_meas-([A-Za-z0-9+]+?)(Precision)?(?:_.*)?_relmat\.tsv"
 )
+_ORDER = ("fmri", "delta", "theta", "alpha", "beta", "gamma")
 _EXAMPLE = "sub-01_meas-fmri_relmat.tsv and sub-01_meas-alpha_relmat.tsv"
 
 
@@ -57,7 +58,8 @@ def read_tables(folder: Path) -> Tables:
         if own.setdefault(measure, path) != path:
             raise DataError(f"{own[measure].name} is the same measure.", "Keep one of them.", path)
     measures = sorted(
-        {name for own in recordings.values() for name in own}, key=lambda name: name != "fmri"
+        {name for own in recordings.values() for name in own},
+        key=lambda name: (_ORDER.index(name) if name in _ORDER else len(_ORDER), name),
     )
     if len(measures) < 2 or "fmri" not in measures:
         raise MissingInputError(

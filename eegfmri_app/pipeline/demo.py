@@ -1,4 +1,4 @@
-"""A small simulated study, run through every method at both levels."""
+"""A small simulated study, analysed at both levels."""
 
 from pathlib import Path
 

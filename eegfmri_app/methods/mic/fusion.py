@@ -22,6 +22,7 @@ from eegfmri_app.methods.mic.nesoi import Nesoi, SourceImage
 from eegfmri_app.methods.mic.recording import Recording
 from eegfmri_app.methods.mic.settings import MicSettings
 from eegfmri_app.methods.mic.temporal import TemporalMatch, temporal_match
+from eegfmri_app.methods.mic.trends import standardised
 
 PAIR_COLUMNS = {
     "eeg_component": "Its number",
@@ -159,13 +160,7 @@ def fuse(
         ),
     )
     weights = [
-        np.vstack(
-            [
-                each.standardised(values, options.detrend)
-                for each, values in zip(recordings, own, strict=True)
-            ]
-        )
-        for own in (eeg.weights, bold.weights)
+        standardised(recordings, own, options.detrend) for own in (eeg.weights, bold.weights)
     ]
     temporal = temporal_match(
         weights[0][:, kept[0]],

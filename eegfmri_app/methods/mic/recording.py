@@ -10,9 +10,8 @@ from eegfmri_app.bold.hrf import event_response
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.mic import ica
-from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_columns, unit_residuals
+from eegfmri_app.stats.linear import orthonormal_basis, project_out, unit_residuals
 
-_TRIALS_A_TREND = 6
 BETWEEN_RUNS = 1e5  # seconds; no response reaches across
 _KEPT = 60  # principal components of BOLD
 
@@ -54,24 +53,6 @@ class Recording:
     @property
     def run_lengths(self) -> list[int]:
         return [int(each) for each in np.unique(self.array("runs"), return_counts=True)[1]]
-
-    def standardised(self, weights: np.ndarray, detrend: bool) -> np.ndarray:
-        """Weights (good trials, k) as z-scores.
-
-        Both modalities habituate, differ between runs, and grow with a trial's duration; none of
-        that is coupling. With `detrend` it is taken out, run by run.
-        """
-        if not detrend:
-            return np.asarray(unit_columns(weights - weights.mean(axis=0)) * np.sqrt(len(weights)))
-        onsets, parts = self.array("onsets")[self.array("good")], []
-        for rows in np.split(np.arange(len(weights)), np.cumsum(self.run_lengths)[:-1]):
-            since = (onsets[rows] - onsets[rows[0]]) / (np.ptp(onsets[rows]) or 1)
-            trends = [since, np.exp(-5 * since)][: len(rows) // _TRIALS_A_TREND]
-            columns = np.column_stack([since**0, self.array("durations")[rows], *trends])
-            parts.append(
-                unit_residuals(weights[rows], orthonormal_basis(columns)) * np.sqrt(len(rows))
-            )
-        return np.vstack(parts)
 
     def on(self, name: str, grid: Grid) -> np.ndarray:
         return np.array(self.grid().within(self.array(name), grid))

@@ -72,7 +72,7 @@ def paragraphs(
         "trials within each run."
     ) * options.confirm
     adjusted = (
-        "were freed of trends and of the trials' durations, standardised in each run"
+        "were freed of any effect of run, time or duration that an F test found, standardised"
         if options.detrend
         else "were standardised in each recording"
     )

@@ -25,7 +25,7 @@ def _shrink(values: np.ndarray, bound: float, level: float) -> float:
     for _ in range(60):
         count, total, squares = np.float32(0), np.float32(0), np.float32(0)
         for index in range(len(values)):
-            above = max(abs(values[index]) - cut, np.float32(0))
+            above = np.maximum(np.abs(values[index]) - cut, np.float32(0))
             count, total, squares = (
                 count + np.float32(above > 0),
                 total + above,
@@ -36,7 +36,7 @@ def _shrink(values: np.ndarray, bound: float, level: float) -> float:
         if count <= bound * bound:
             cut, survivors = np.float32(cut / 2), -1
             continue
-        spread = np.sqrt(max(count * squares - total * total, 0) / (count - bound * bound))
+        spread = np.sqrt(np.maximum(count * squares - total * total, 0) / (count - bound * bound))
         cut, survivors = np.float32(max(cut + (total - bound * spread) / count, 0)), int(count)
     for index in range(len(values)):
         values[index] -= min(max(values[index], -cut), cut)
