@@ -12,7 +12,7 @@ import numpy as np
 from eegfmri_app.methods.mic.coefficient import mic
 from eegfmri_app.methods.mic.temporal import temporal_match
 
-PAIRS = 40
+PAIRS = 100
 PEER = """
 import sys, time, numpy, minepy
 mine, pairs = minepy.MINE(alpha=0.6, c=15), numpy.frombuffer(sys.stdin.buffer.read())

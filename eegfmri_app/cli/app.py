@@ -11,7 +11,7 @@ LEVELS = ("participant", "group")
 _EPILOG = """\b
 Other commands, each with its own --help:
   eegfmri-app demo DIR         simulate a small study and analyse it
-  eegfmri-app connectomes IN OUT   sCCA on connectome tables that you have
+  eegfmri-app connectomes A B  sCCA on connectome tables that you have
   eegfmri-app simulate DIR     only write a study, with its truth
   eegfmri-app config [METHOD]  print every setting with its default
 

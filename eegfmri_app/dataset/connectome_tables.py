@@ -45,15 +45,27 @@ def read_matrix(path: Path) -> tuple[list[str], np.ndarray]:
 
 
 def read_tables(folder: Path) -> Tables:
-    """If there are tables of precisions, as in the app's own output, only those are read."""
+    """The app's own output serves too; its partial correlations are skipped."""
+    found = []
+    for path in sorted(folder.rglob("sub-*_relmat.tsv")):
+        if not (match := _NAME.fullmatch(path.name)):
+            raise DataError(
+                "its name gives no participant and measure.",
+                f"Use letters and digits, as in {_EXAMPLE}.",
+                path,
+            )
+        found.append((path, match))
+    precisions = any(match[4] for _, match in found)
     found = [
-        (path, match)
-        for path in sorted(folder.rglob("sub-*_relmat.tsv"))
-        if (match := _NAME.fullmatch(path.name))
+        each for each in found if not (precisions and each[1][3].endswith("PartialCorrelation"))
     ]
-    precisions = [(path, match) for path, match in found if match[4]]
+    for path, match in found:
+        if precisions and not match[4]:
+            raise DataError(
+                "others are named as precisions, but this is not.", "Give tables of one kind.", path
+            )
     recordings: dict[tuple[str, str], dict[str, Path]] = {}
-    for path, match in precisions or found:
+    for path, match in found:
         own, measure = recordings.setdefault((match[1], match[2]), {}), match[3].lower()
         if own.setdefault(measure, path) != path:
             raise DataError(f"{own[measure].name} is the same measure.", "Keep one of them.", path)
@@ -87,9 +99,9 @@ def read_tables(folder: Path) -> Tables:
             order = list(map(names.index, regions))
             matrices[name].append(matrix[np.ix_(order, order)])
     return Tables(
-        [path for path, _ in precisions or found],
+        [path for path, _ in found],
         [subject for _, subject in recordings],
         regions,
         {name: np.array(each) for name, each in matrices.items()},
-        bool(precisions),
+        precisions,
     )

@@ -31,6 +31,10 @@ def run_connectomes(job: Job) -> Path:
         config.method_settings(settings, "scca"), settings.inference, settings.random_seed
     )
     result = relate(cohort, context)
+    result.warnings.append(
+        "The tables were taken as they are. If each was shrunk by its own amount, unequal numbers "
+        "of volumes pass for a relation between the modalities."
+    )
     start_dataset(job.output_dir, None)
     with progress.in_file(job.output_dir, "group"):
         names = [path.name for path in tables.paths]

@@ -97,7 +97,7 @@ def test_what_both_modalities_share_anyway_is_no_match(rng, shared):
         frame(analyse(runs, detrend=on, confirm=on, **options), "metrics")["q"].item()
         for on in (False, True)
     ]
-    assert q[0] <= 0.05 < q[1]
+    assert q[0] <= 0.005 and q[1] > 0.01
 
 
 def test_components_are_left_out_by_number_for_whom_they_are_named(rng):

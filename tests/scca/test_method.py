@@ -77,7 +77,12 @@ def test_a_region_that_one_lacks_goes_for_all_and_sessions_are_one_participant()
     for row in [*range(9), 0]:
         kept = 23 if row == 3 else 24
         covariances = np.linalg.inv([each[row] for each in made.matrices.values()])[:, :kept, :kept]
-        facts = {"regions": made.regions[:kept], "measures": list(made.matrices)}
+        facts = {
+            "regions": made.regions[:kept],
+            "measures": list(made.matrices),
+            "shrinkages": [0.1] * 3,
+            "bands": {},
+        }
         result = participant.Result(
             arrays={"covariances": covariances, "centres": made.centres}, facts=facts
         )
@@ -87,6 +92,27 @@ def test_a_region_that_one_lacks_goes_for_all_and_sessions_are_one_participant()
     np.testing.assert_allclose(
         *(frame(each, "metrics")["distance_mean_baseline"] for each in (twice, once))
     )
+
+
+def test_unequal_numbers_of_volumes_are_no_relation(rng):
+    mixing, results = np.eye(20) + 0.2 * rng.standard_normal((20, 20)), []
+    for who in range(16):
+        n = 150 * (1 + 3 * (who % 2))
+        pairs = [
+            participant._estimate(each @ mixing, np.zeros((n, 0)))
+            for each in rng.standard_normal((2, n, 20))
+        ]
+        covariances, shrinkages = zip(*pairs, strict=True)
+        arrays = {"covariances": np.array(covariances), "centres": np.full((20, 3), np.nan)}
+        facts = {
+            "regions": list(range(20)),
+            "measures": ["fmri", "alpha"],
+            "bands": {},
+            "shrinkages": shrinkages,
+        }
+        results.append(InMemory(str(who), participant.Result(arrays=arrays, facts=facts)))
+    made = group.analyse(results, context(bound=0.3, resamples=10))
+    assert made.findings[0].startswith("No band predicts")
 
 
 def write_tables(folder, made):
@@ -109,6 +135,9 @@ def test_a_users_own_tables(tmp_path, capsys):
     (tmp_path / "in/sub-05_meas-beta_relmat.tsv").unlink()
     assert app("connectomes", tmp_path / "in", tmp_path / "out") == 65
     assert "sub-05 has no table for beta" in capsys.readouterr().err
+    (tmp_path / "in/sub-05_meas-low-gamma_relmat.tsv").touch()
+    assert app("connectomes", tmp_path / "in", tmp_path / "out") == 65
+    assert "no participant and measure" in capsys.readouterr().err
 
 
 def test_own_atlases_and_head_models_through_the_command(dataset, tmp_path):

@@ -6,8 +6,6 @@ which comes from a table of n log n.
 """
 
 import numpy as np
-from scipy.special import xlogy
-from scipy.stats import rankdata
 
 from eegfmri_app.core.compiled import compiled
 
@@ -106,11 +104,22 @@ def _one_way(x: np.ndarray, y: np.ndarray, table: np.ndarray) -> float:
 
 
 @compiled
-def _of_orders(x: np.ndarray, y: np.ndarray, orders: np.ndarray, table: np.ndarray) -> np.ndarray:
+def _ranks(values: np.ndarray) -> np.ndarray:
+    order, ranks = np.argsort(values), np.zeros(len(values), np.int64)
+    for place in range(1, len(values)):
+        now, before = order[place], order[place - 1]
+        ranks[now] = ranks[before] + (values[now] > values[before])
+    return ranks
+
+
+@compiled
+def _of_orders(x: np.ndarray, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    counts = np.arange(len(x) + 1)
+    table = (counts * np.log(np.maximum(counts, 1))).astype(np.float32)
     values = np.empty(len(orders))
     for draw in range(len(orders)):
         drawn = y[orders[draw]]
-        values[draw] = max(_one_way(x, drawn, table), _one_way(drawn, x, table))
+        values[draw] = min(max(_one_way(x, drawn, table), _one_way(drawn, x, table)), 1.0)
     return values
 
 
@@ -118,10 +127,8 @@ def mic_of_orders(x: np.ndarray, y: np.ndarray, orders: np.ndarray) -> np.ndarra
     """MIC of `x` with `y[order]`, for each row of `orders`."""
     if len(x) != len(y) or not np.isfinite([x, y]).all():
         raise ValueError("MIC needs two equally long series of finite numbers.")
-    counts = np.arange(len(x) + 1)
-    ranks = [rankdata(each, "dense").astype(np.int64) - 1 for each in (x, y)]
-    table = xlogy(counts, counts).astype(np.float32)
-    return np.asarray(_of_orders(ranks[0], ranks[1], orders.astype(np.int64), table).clip(0, 1))
+    ranks = [_ranks(np.array(each, dtype=float)) for each in (x, y)]
+    return np.asarray(_of_orders(ranks[0], ranks[1], orders.astype(np.int64)))
 
 
 def mic(x: np.ndarray, y: np.ndarray) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.covariance import shrunk_covariance
 
 MIN_REGIONS = 4
 
@@ -15,6 +16,10 @@ class Cohort:
     centres: np.ndarray  # (regions, 3) MNI mm, NaN where unknown
     matrices: Mapping[str, np.ndarray]  # for "fmri" and each band, (recordings, regions, regions)
     are_precisions: bool
+
+
+def shrunk_precision(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
+    return np.linalg.inv(shrunk_covariance(covariance, shrinkage))
 
 
 def partial_correlation(precision: np.ndarray) -> np.ndarray:

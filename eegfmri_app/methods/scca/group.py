@@ -8,7 +8,7 @@ from eegfmri_app.core.result import Result, StoredResult
 from eegfmri_app.core.words import listing
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, Cohort
+from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, Cohort, shrunk_precision
 from eegfmri_app.methods.scca.relate import relate
 from eegfmri_app.methods.scca.settings import SccaSettings
 
@@ -29,11 +29,28 @@ def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> 
             "Run them with one atlas, and filtered alike.",
         )
 
+    # Each one's own shrinkage follows their number of volumes in both modalities alike, and so
+    # would pass for a relation between them.
+    shrinkages = {
+        name: float(
+            np.median(
+                [each.facts["shrinkages"][each.facts["measures"].index(name)] for each in results]
+            )
+        )
+        for name in measures
+    }
+    if unlike := [
+        name
+        for name in measures
+        if len({str(each.facts["bands"].get(name)) for each in results}) > 1
+    ]:
+        lacking.append(f"The edges of {listing(unlike)} differ between the participants.")
+
     def precision(result: StoredResult, measure: str) -> np.ndarray:
         # A partial correlation depends on which regions there are, so they go before the inverse.
         rows = list(map(result.facts["regions"].index, regions))
         covariance = result.array("covariances")[result.facts["measures"].index(measure)]
-        return np.linalg.inv(covariance[np.ix_(rows, rows)])
+        return shrunk_precision(covariance[np.ix_(rows, rows)], shrinkages[measure])
 
     centres = results[0].array("centres")[list(map(results[0].facts["regions"].index, regions))]
     matrices = {name: np.array([precision(each, name) for each in results]) for name in measures}
@@ -41,4 +58,5 @@ def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> 
         Cohort([each.subject for each in results], regions, centres, matrices, True), context
     )
     result.warnings += [*lost, *lacking]
+    result.methods.insert(0, "Everyone's covariances were shrunk alike, by the median amount.")
     return result

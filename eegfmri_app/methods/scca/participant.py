@@ -6,7 +6,7 @@ from functools import partial
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.covariance import ledoit_wolf, shrunk_covariance
+from sklearn.covariance import ledoit_wolf_shrinkage
 
 from eegfmri_app.bold.parcellation import DESIKAN, Parcellation, desikan_killiany
 from eegfmri_app.core.grid import Grid, is_mni
@@ -29,7 +29,7 @@ from eegfmri_app.methods.scca.beamformer import (
     filters,
     head_for,
 )
-from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, partial_correlation
+from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, partial_correlation, shrunk_precision
 from eegfmri_app.methods.scca.geometry import distance
 from eegfmri_app.methods.scca.settings import FMRI, PAPER_BANDS, SccaSettings
 from eegfmri_app.stats.linear import unit_residuals
@@ -40,6 +40,8 @@ _METRICS = {
     "r": "The correlation of their partial correlations over the edges",
 }
 _MIN_CHANNELS = 16
+
+Estimate = tuple[np.ndarray, float]  # a correlation matrix, and the shrinkage that it needs
 
 
 def _regions(atlas: Parcellation, grid: Grid, least: float) -> tuple[list[str], np.ndarray]:
@@ -108,22 +110,22 @@ def _bands(
     return {name: (a, b) for name, (a, b) in cut.items() if b - a >= 0.5}, [warning] * bool(changed)
 
 
-def _shrunk(series: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
-    return ledoit_wolf(
-        np.sqrt(len(series)) * unit_residuals(series.astype(float), basis), assume_centered=True
-    )
+def _estimate(series: np.ndarray, basis: np.ndarray) -> Estimate:
+    unit = unit_residuals(series.astype(float), basis)
+    shrinkage = ledoit_wolf_shrinkage(np.sqrt(len(unit)) * unit, assume_centered=True)
+    return unit.T @ unit, max(float(shrinkage), 1e-6)
 
 
 def _eeg_covariance(
     design: Design, signals: dict[Run, Analytic], head: Head, basis: np.ndarray, orthogonalise: bool
-) -> np.ndarray:
+) -> Estimate:
     good = [each.values[:, each.good] for each in signals.values()]
     weights = filters(head.forward, sum((own @ own.conj().T).real.astype(float) for own in good))  # type: ignore[arg-type]
-    covariance, shrinkage = _shrunk(
+    covariance, shrinkage = _estimate(
         design.stack(lambda run: signals[run].envelopes(weights, head.members)), basis
     )
     if not orthogonalise:
-        return covariance
+        return covariance, shrinkage
     centres = {
         run: weights[[own[0] for own in head.members]] @ each.values
         for run, each in signals.items()
@@ -144,7 +146,7 @@ def _eeg_covariance(
     np.fill_diagonal(r, 1)
     # Pair by pair, the result need not be a covariance; so take the nearest that is.
     values, vectors = np.linalg.eigh((r + r.T) / 2)
-    return np.asarray(shrunk_covariance(vectors * values.clip(0) @ vectors.T, max(shrinkage, 0.05)))
+    return vectors * values.clip(0) @ vectors.T, max(shrinkage, 0.05)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
@@ -194,13 +196,13 @@ def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
         warnings.append(f"Left out, as BOLD hardly covers them: {listing(outside)}.")
     (head, rows, notes), (bands, cuts) = _head(runs, atlas, regions, context), _bands(runs, options)
     covariances = {
-        FMRI: _shrunk(design.stack(lambda run: run.grid.within(run.bold, grid) @ inside), basis)[0]
+        FMRI: _estimate(design.stack(lambda run: run.grid.within(run.bold, grid) @ inside), basis)
     }
     for name, band in bands.items():
         signals = {run: Analytic.of(run, rows[run], band) for run in runs}
         covariances[name] = _eeg_covariance(design, signals, head, basis, options.orthogonalise)
 
-    precisions = {name: np.linalg.inv(each) for name, each in covariances.items()}
+    precisions = {name: shrunk_precision(*each) for name, each in covariances.items()}
     partials = {name: partial_correlation(each) for name, each in precisions.items()}
     upper = np.triu_indices(len(regions), 1)
     metrics = pd.DataFrame(
@@ -260,8 +262,14 @@ def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
             "standardised series were estimated with shrinkage (Ledoit and Wolf, 2004)."
         ],
         arrays={
-            "covariances": np.array(list(covariances.values())),
+            "covariances": np.array([each for each, _ in covariances.values()]),
             "centres": centres if on_template else centres * np.nan,
         },
-        facts={"regions": regions, "measures": list(covariances), "atlas": atlas.name},
+        facts={
+            "regions": regions,
+            "measures": list(covariances),
+            "shrinkages": [each for _, each in covariances.values()],
+            "bands": {name: list(band) for name, band in bands.items()},
+            "atlas": atlas.name,
+        },
     )

@@ -10,7 +10,7 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.scca import figures
-from eegfmri_app.methods.scca.connectomes import Cohort, partial_correlation
+from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, Cohort, partial_correlation
 from eegfmri_app.methods.scca.geometry import Edges, Tangent, is_positive_definite
 from eegfmri_app.methods.scca.pmd import SHUFFLES, Views, selection_frequency
 from eegfmri_app.methods.scca.prediction import Folds, Prediction, leave_one_out
@@ -38,6 +38,7 @@ _EDGES = {
     "second": "Another",
     "frequency": "The share of the resamples that use it",
 }
+_CAVEAT = "Any trait that shapes both connectomes, such as head motion, age or site, predicts too."
 _MIN_PARTICIPANTS = 8
 _DRAWN_EDGES = 60
 
@@ -170,6 +171,8 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
             f"{n}.",
             "Run more participants first.",
         )
+    if len(cohort.regions) < MIN_REGIONS:
+        raise DataError(f"sCCA needs {MIN_REGIONS} regions or more.", "Use a finer atlas.")
     result, definite = Result(), all(map(is_positive_definite, cohort.matrices.values()))
     space = Tangent if definite and options.geometry == "auto" else Edges
     if not definite and options.geometry == "auto":
@@ -214,6 +217,7 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
         set(metrics["band"][metrics["p_fwe"] <= context.inference.alpha]),
     )
     result.findings += _findings(metrics, stable, n, context.inference.alpha)
+    result.findings += [_CAVEAT] * bool(good)
     result.methods.append(_paragraph(options, n, len(cohort.regions), space is Tangent))
     result.tables += [
         Table("metrics", "Prediction", metrics, _METRICS, "eeg"),
