@@ -20,8 +20,8 @@ REFERENCES = {
     "making group inferences from functional MRI data using independent component analysis. Human "
     "Brain Mapping 14, 140-151.",
     "Deligianni et al., 2014": "Deligianni F, Centeno M, Carmichael DW, Clayden JD (2014). "
-    "Relating resting-state fMRI and EEG whole-brain connectomes across frequency bands. Frontiers "
-    "in Neuroscience 8, 258.",
+    "Relating resting-state fMRI and EEG brain connectivity across frequency bands. Conference "
+    "abstract.",
     "Desikan et al., 2006": "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated labeling "
     "system for subdividing the human cerebral cortex on MRI scans into gyral based regions of "
     "interest. NeuroImage 31, 968-980.",
