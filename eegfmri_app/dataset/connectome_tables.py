@@ -31,7 +31,7 @@ def read_matrix(path: Path) -> tuple[list[str], np.ndarray]:
     table = read_table(path)
     names = [name for name in table.columns if name]
     regions = names[-len(table) :]
-    if len(regions) != len(table) or len(names) > len(table) + 1:
+    if not regions or len(regions) != len(table) or len(names) > len(table) + 1:
         raise DataError(
             f"it has {len(table)} rows and {len(names)} columns.",
             "Give a square table under a header of region names.",
