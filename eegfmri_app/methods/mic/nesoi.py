@@ -111,10 +111,25 @@ class Nesoi:
         left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         return np.asarray((left * sizes)[:, sizes > 0.01 * sizes[0]])
 
+    def _fit(self, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With the patches, or without them if that is the more probable.
+
+        A few patches, picked from so many, can mimic any network. So each pays for being picked.
+        """
+        is_patch = np.append(self._present >= self._n_networks, False)
+        full, covariance = reml(target, self._factors, self._owners)
+        price = 2 * np.log(max(is_patch.sum(), 1)) * np.count_nonzero(full[is_patch])
+        columns, fewer = ~is_patch[self._owners], np.zeros(len(full))
+        owners = np.unique(self._owners[columns], return_inverse=True)[1]
+        fewer[~is_patch], without = reml(target, self._factors[:, columns], owners)
+        if fewer[:-1].any() and _cost(target, without) < _cost(target, covariance) + price:
+            return fewer, without
+        return full, covariance
+
     def image(self, topography: np.ndarray) -> SourceImage:
         target = self._contrasts @ topography
         target /= np.linalg.norm(target)
-        fitted, covariance = reml(target, self._factors, self._owners)
+        fitted, covariance = self._fit(target)
         pull = np.linalg.solve(covariance, target)
         carried = np.bincount(self._owners, (target @ self._factors) * (pull @ self._factors))
         weights, shares = np.zeros((2, len(self._priors)))
