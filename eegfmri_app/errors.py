@@ -68,6 +68,18 @@ def about_file(file: str | PathLike[str]) -> Iterator[None]:
         raise type(error)(error.cause, error.remedy, file) from error
 
 
+@contextmanager
+def writing(path: PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(
+            f"it cannot be written ({error.strerror or error}).",
+            "Check the permissions and the free space, or choose another folder.",
+            path,
+        ) from error
+
+
 def unforeseen(error: BaseException) -> InternalError:
     return InternalError(
         f"Unexpected {type(error).__name__}: {error}.",

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.ndimage import find_objects, gaussian_filter
 
+from eegfmri_app.bold.volume import FWHM_PER_SIGMA
 from eegfmri_app.core.grid import Grid
-
-_FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 
 
 def has_baseline(mean: np.ndarray, spread: np.ndarray) -> bool:
@@ -26,7 +25,7 @@ def smooth(bold: np.ndarray, grid: Grid, fwhm: float) -> None:
     if fwhm == 0:
         return
     mask = grid.mask[find_objects(grid.mask.astype(np.uint8))[0]]
-    sigma = fwhm / _FWHM_PER_SIGMA / grid.voxel_size
+    sigma = fwhm / FWHM_PER_SIGMA / grid.voxel_size
     weight = gaussian_filter(mask.astype(np.float32), sigma, mode="constant")[mask]
     volume = np.zeros(mask.shape, dtype=np.float32)
     for row in bold:

@@ -1,5 +1,7 @@
 """The commands beside the BIDS-App itself."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,20 @@ import click
 from eegfmri_app.cli import options
 from eegfmri_app.core.words import suggestion
 from eegfmri_app.errors import SettingsError
+from eegfmri_app.pipeline import resources
+
+
+@contextmanager
+def _working(output: Path, nprocs: int, verbose: int) -> Iterator[Path]:
+    """Bounded threads, progress on screen, and a folder for caches."""
+    from eegfmri_app.pipeline import progress
+
+    with (
+        resources.threads(nprocs),
+        resources.caches(None, output) as caches,
+        progress.on_screen(bool(verbose)),
+    ):
+        yield caches
 
 
 @click.command(cls=options.Command, context_settings=options.HELP)
@@ -16,11 +32,11 @@ from eegfmri_app.errors import SettingsError
 @options.verbose
 def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     """Simulate a small study in DIR, analyse it at both levels, print the report's path."""
-    from eegfmri_app.pipeline import progress, workers
-    from eegfmri_app.pipeline.demo import run_demo
+    nprocs = nprocs or resources.available_cores()
+    with _working(folder, nprocs, verbose) as caches:
+        from eegfmri_app.pipeline.demo import run_demo
 
-    with progress.on_screen(bool(verbose)):
-        report = run_demo(folder.absolute(), nprocs or workers.available_cores())
+        report = run_demo(folder.absolute(), nprocs, caches)
     click.echo(report)
 
 
@@ -50,7 +66,9 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
 )
 @click.option("--no-coupling", is_flag=True, help="Both still follow the task, but not each other.")
 @click.option(
-    "--artifacts/--no-artifacts", default=True, help="Gradient and pulse artifacts in the EEG."
+    "--artifacts/--no-artifacts",
+    default=True,
+    help="Gradient and pulse artifacts in the EEG, and raw BOLD of a moving head with a T1w image.",
 )
 @click.option("--random-seed", "--seed", "seed", default=0, type=click.IntRange(min=0))
 @options.verbose
@@ -58,13 +76,13 @@ def simulate(
     folder: Path, no_coupling: bool, artifacts: bool, verbose: int, **choices: Any
 ) -> None:
     """Write a simulated study to DIR, with its truth under derivatives/truth."""
-    from eegfmri_app.pipeline import demo, progress
-    from eegfmri_app.simulate.study import Study
-
     choices["tasks"] = tuple(dict.fromkeys(choices["tasks"]))
     choices["corrected"] = () if artifacts else choices["tasks"]
-    study = Study(**(choices | {"coupling": 0.0} if no_coupling else choices))
-    with progress.on_screen(bool(verbose)):
+    with _working(folder, resources.available_cores(), verbose):
+        from eegfmri_app.pipeline import demo
+        from eegfmri_app.simulate.study import Study
+
+        study = Study(**(choices | {"coupling": 0.0} if no_coupling else choices))
         demo.simulate(folder.absolute(), study)
     click.echo(folder.absolute())
 
@@ -96,15 +114,14 @@ def connectomes(
     verbose: int,
 ) -> None:
     """Run sCCA's group stage on tables named like sub-01_meas-fmri_relmat.tsv."""
-    from eegfmri_app.dataset.selection import Selection
-    from eegfmri_app.pipeline import progress
-    from eegfmri_app.pipeline.config import read_values
-    from eegfmri_app.pipeline.connectomes import run_connectomes
-    from eegfmri_app.pipeline.job import Job
+    with _working(output_dir, resources.available_cores(), verbose):
+        from eegfmri_app.dataset.selection import Selection
+        from eegfmri_app.pipeline.config import read_values
+        from eegfmri_app.pipeline.connectomes import run_connectomes
+        from eegfmri_app.pipeline.job import Job
 
-    values = read_values(file, assignments)
-    job = Job(Selection(tables_dir.absolute()), output_dir.absolute(), values, config=file)
-    with progress.on_screen(bool(verbose)):
+        values = read_values(file, assignments)
+        job = Job(Selection(tables_dir.absolute()), output_dir.absolute(), values, config=file)
         click.echo(run_connectomes(job))
 
 

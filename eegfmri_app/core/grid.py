@@ -8,6 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
 
 NATIVE_SPACE = "native"
+TEMPLATE_SPACE = "MNI152NLin2009aSym"  # of the template that nilearn ships
 _INDIVIDUAL_SPACES = {NATIVE_SPACE, "t1w", "t2w", "anat", "func", "orig", "scanner", "individual"}
 _INDIVIDUAL_SPACES |= {"boldref", "sbref", "run", "session", "fsnative"}
 

@@ -176,13 +176,29 @@ Strategy = Literal["motion", "motion24", "tissue", "acompcor", "global"]
 
 
 class BoldSettings(Section):
-    """Which preprocessed BOLD is read, and how it is denoised."""
+    """Which BOLD is read, how it is preprocessed if it is raw, and how it is denoised."""
 
+    preprocess: Literal["auto", "always", "never"] = setting(
+        "auto",
+        "choice",
+        "auto preprocesses raw BOLD where a task has none that is preprocessed; or always, or "
+        "never.",
+        "input",
+    )
+    voxel_size: float = setting(
+        3.0, "mm", "Of raw BOLD once it is in the template's space.", "input", ge=1, le=12
+    )
+    slice_timing: bool = setting(
+        True, "true or false", "Correct raw BOLD for the sidecar's SliceTiming.", "input"
+    )
+    use_t1w: bool = setting(
+        True, "true or false", "Register raw BOLD through the T1w image, if there is one.", "input"
+    )
     space: Label | None = setting(
         None,
         "label",
-        "Space to analyse in. Empty: an MNI space if there is one. With `pattern`, it states "
-        "which space those files are in.",
+        "Space to analyse in. Empty: an MNI space if there is one. Raw BOLD can go to "
+        "MNI152NLin2009aSym or stay native. With `pattern`, it states those files' space.",
         "input",
     )
     resolution: Label | None = setting(

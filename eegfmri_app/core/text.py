@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from eegfmri_app.core import touched
 from eegfmri_app.errors import DataError, MissingInputError
 
 _MARKS = (
@@ -28,6 +29,7 @@ _HEADER_SEARCH_ROWS = 20
 
 
 def require_file(path: Path) -> None:
+    touched.note_read(path)
     if path.is_file():
         return
     if path.is_symlink():

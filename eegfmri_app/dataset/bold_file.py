@@ -40,7 +40,7 @@ class BoldTiming:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (ImageFileError, HeaderDataError, EOFError, OSError, ValueError, zlib.error) as error:
@@ -52,7 +52,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 def open_image(path: Path) -> nib.Nifti1Image:
     require_file(path)
-    with _reading(path):
+    with reading(path):
         image = nib.load(path, keep_file_open=True)
     if not isinstance(image, nib.Nifti1Image):
         raise DataError("this is not a NIfTI image.", "Convert it to .nii or .nii.gz.", path)
@@ -118,11 +118,11 @@ def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldT
     return BoldTiming(image.shape[3], tr, reference, slice_frequency, dropped, discarded)
 
 
-def _chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:
+def chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:
     """The image a few volumes at a time, each chunk (volumes, x, y, z) float32."""
     step = max(1, _VALUES_PER_READ // int(np.prod(image.shape[:3])))
     for start in range(0, image.shape[3], step):
-        with _reading(path):
+        with reading(path):
             chunk = np.asarray(image.dataobj[..., start : start + step], dtype=np.float32)
         yield np.moveaxis(chunk, 3, 0)
 
@@ -130,7 +130,7 @@ def _chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:
 def read_mask(path: Path, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
     """A mask image on another lattice, by nearest neighbour."""
     image = open_image(path)
-    with _reading(path):
+    with reading(path):
         values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
     if values.size != np.prod(values.shape[:3]):
         raise DataError("this mask has several volumes.", "Give a 3-D image.", path)
@@ -146,7 +146,7 @@ def read_mask(path: Path, shape: tuple[int, ...], affine: np.ndarray) -> np.ndar
 def read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """A label image and its affine."""
     image = open_image(path)
-    with _reading(path):
+    with reading(path):
         values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
     if values.size != np.prod(values.shape[:3]) or not np.allclose(
         values, values.round(), atol=0.01
@@ -158,7 +158,7 @@ def read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
 def _computed_mask(image: nib.Nifti1Image, path: Path) -> np.ndarray:
     total, low, high = 0.0, np.inf, -np.inf
     with np.errstate(invalid="ignore"):
-        for chunk in _chunks(image, path):
+        for chunk in chunks(image, path):
             total = total + chunk.sum(axis=0, dtype=float)
             low, high = np.minimum(low, chunk.min(axis=0)), np.maximum(high, chunk.max(axis=0))
         return brain_mask(np.asarray(total) / image.shape[3], np.asarray(high - low))
@@ -174,7 +174,7 @@ def read_voxels(files: BoldFiles) -> tuple[np.ndarray, Grid, list[str]]:
     bold = np.empty((image.shape[3], mask.sum()), dtype=np.float32)
     inside = np.ravel_multi_index(np.nonzero(mask), mask.shape, order="F")  # as NIfTI stores them
     background, row = np.zeros(mask.shape, dtype=np.float32), 0
-    for chunk in _chunks(image, files.image):
+    for chunk in chunks(image, files.image):
         stored = chunk.transpose(0, 3, 2, 1).reshape(len(chunk), -1)
         bold[row : row + len(chunk)] = np.take(stored, inside, axis=1)
         background += np.nan_to_num(chunk.sum(axis=0)) / len(bold)

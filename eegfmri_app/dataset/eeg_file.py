@@ -13,6 +13,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.core import touched
 from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.core.text import require_file
 from eegfmri_app.core.words import listing
@@ -112,6 +113,8 @@ def _open(path: Path) -> mne.io.BaseRaw:
     for warning in caught:
         if any(sign in str(warning.message) for sign in _SIGNS_OF_TRUNCATION):
             raise damaged(path, warning.message)
+    for data_file in raw.filenames:
+        touched.note_read(Path(data_file or path))
     return raw
 
 

@@ -1,17 +1,14 @@
 """One participant's files in a BIDS folder, and the sidecars that they inherit."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-
-from bids.layout import parse_file_entities
-from bids.layout.models import Config, Entity
-from bids_validator import BIDSValidator
+from typing import Any
 
 from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import count, listing
+from eegfmri_app.dataset.subjects import names_in
 from eegfmri_app.errors import DataError, MissingInputError, SettingsError
 
 Entities = Mapping[str, str]
@@ -22,7 +19,9 @@ _NOT_INHERITED = {"suffix", "extension", "datatype"}
 
 
 @cache
-def _definitions() -> list[Entity]:
+def _definitions() -> list[Any]:
+    from bids.layout.models import Config  # slow to load; the group stage needs none
+
     configs = [Config.load(name) for name in ("bids", "derivatives")]
     return [entity for config in configs for entity in config.entities.values()]
 
@@ -33,6 +32,8 @@ def entity_names() -> set[str]:
 
 def parse_name(name: str) -> dict[str, str]:
     """Entities under pybids' names, from a file name alone: folders above must not add any."""
+    from bids.layout import parse_file_entities
+
     found = parse_file_entities(f"/{name}", entities=_definitions())
     return {key: str(value) for key, value in found.items()}
 
@@ -65,25 +66,8 @@ class BidsFile:
         return self.entities.get(key)
 
 
-def _names(folder: Path, hidden: tuple[str, ...] = (".",)) -> list[str]:
-    try:
-        names = os.listdir(folder)  # noqa: PTH208 (a Path for each of 1000 participants is slow)
-        return sorted(name for name in names if not name.startswith(hidden))
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    except OSError as error:
-        raise MissingInputError(
-            f"this folder cannot be read ({error.strerror}).", "Check its permissions.", folder
-        ) from error
-
-
-def subjects_in(root: Path) -> list[str]:
-    names = [name.removeprefix("sub-") for name in _names(root) if name.startswith("sub-")]
-    return [name for name in names if name.isalnum() and (root / f"sub-{name}").is_dir()]
-
-
 class Index:
-    """The eeg/ and func/ files of one participant. Nothing else is visited, nothing written."""
+    """The eeg/, func/ and anat/ files of one participant. Nothing else is visited, nothing written."""
 
     def __init__(self, root: Path, subject: str) -> None:
         self.root = root
@@ -93,7 +77,7 @@ class Index:
     def _listing(self, folder: Path) -> list[BidsFile]:
         if folder not in self._listings:
             # Nothing at the top that is named after a participant can be inherited.
-            names = _names(folder, (".", "sub-") if folder == self.root else (".",))
+            names = names_in(folder, (".", "sub-") if folder == self.root else (".",))
             self._listings[folder] = [
                 BidsFile(folder / name, parse_name(name)) for name in names if "." in name
             ]
@@ -106,7 +90,7 @@ class Index:
         return [*above, above[-1] / datatype]
 
     def files(self, datatype: str) -> Iterator[BidsFile]:
-        names = _names(self.root / f"sub-{self.subject}")
+        names = names_in(self.root / f"sub-{self.subject}")
         sessions = [name.removeprefix("ses-") for name in names if name.startswith("ses-")]
         for session in [None, *sessions]:
             for file in self._listing(self._folders(session, datatype)[-1]):
@@ -139,6 +123,8 @@ class Index:
         return next(reversed(self.inherited(entities, datatype, suffix, ".tsv")), None)
 
     def validation_warnings(self) -> list[str]:
+        from bids_validator import BIDSValidator
+
         warnings = []
         description = self.root / "dataset_description.json"
         try:

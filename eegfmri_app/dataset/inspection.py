@@ -90,7 +90,7 @@ def _read_headers(
     try:
         timing = read_timing(pair.bold, settings.bold.repetition_time)
         confounds = no_confounds(timing.n_volumes)
-        if needs_bold:
+        if needs_bold and pair.bold.made_by:  # raw BOLD has none yet
             confounds = read_confounds(pair.bold, timing.n_volumes, settings.bold)
     except AppError as error:
         problems.append(("", error))

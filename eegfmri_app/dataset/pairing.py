@@ -45,6 +45,12 @@ class Pair:
     def label(self) -> str:
         return label(self.entities)
 
+    @property
+    def run_name(self) -> str:
+        """What tells it from the other runs of its task."""
+        own = {k: v for k, v in self.entities.items() if k not in ("subject", *_TASK)}
+        return label(own) or f"task-{self.entities['task']}"
+
 
 @dataclass
 class Pairing:
@@ -52,7 +58,7 @@ class Pairing:
 
     pairs: list[Pair] = field(default_factory=list)
     unpaired: list[str] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)  # of the validator
+    findings: list[str] = field(default_factory=list)  # of the validator, and on the choice of BOLD
     problems: list[AppError] = field(default_factory=list)
 
 
@@ -147,7 +153,7 @@ def _unpaired_message(eeg: Sequence[str], bold: Sequence[str]) -> str:
 def find_pairs(
     index: Index, selection: Selection, settings: CommonSettings, needs_bold: bool = True
 ) -> Pairing:
-    """Without `needs_bold`, raw BOLD serves for the timing where none is preprocessed."""
+    """Without `needs_bold`, raw BOLD always serves for the timing where none is preprocessed."""
     preprocessed = PreprocessedBold(index, selection, settings.bold)
     acquisitions = preprocessed.acquisitions()
     selected = [each for each in acquisitions if preprocessed.is_selected(each)]
@@ -170,8 +176,8 @@ def find_pairs(
                 )
             file, scans = holders[0]
             bold = preprocessed.files(acquisition)
-            if bold is None and not needs_bold:
-                bold = preprocessed.raw_files(acquisition)
+            if bold is None and (not needs_bold or preprocessed.starts_from_raw(acquisition)):
+                bold = preprocessed.raw_files(acquisition, to_preprocess=needs_bold)
             if bold is None:
                 not_preprocessed.append(label(acquisition))
                 continue
@@ -187,12 +193,14 @@ def find_pairs(
     if not_preprocessed:
         missing = MissingInputError(
             f"No preprocessed BOLD was found for {listing(not_preprocessed)}.",
-            "Point to fMRIPrep's output with --derivatives, or to other files with bold.pattern.",
+            "Point to fMRIPrep's output with --derivatives or to other files with bold.pattern, or "
+            "start from raw BOLD with bold.preprocess: always.",
         )
         if pairing.pairs:
             pairing.unpaired.append(f"Skipped: {missing}")
         else:
             pairing.problems.append(missing)
+    pairing.findings += preprocessed.notes(pair.bold for pair in pairing.pairs if needs_bold)
     lone_bold = [label(each) for each in selected if not any(each in scans for _, scans in claims)]
     lone_eeg = [file.path.name for file, scans in claims if not scans]
     if lone_eeg or lone_bold:

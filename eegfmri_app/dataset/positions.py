@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from eegfmri_app.core.text import read_table
+from eegfmri_app.core.text import read_table, require_file
 from eegfmri_app.core.words import suggestion
 from eegfmri_app.dataset.recordings import EegFiles
 from eegfmri_app.dataset.sidecars import Sidecar
@@ -31,6 +31,7 @@ def _from_montage(names: Sequence[str], montage: str, root: Path) -> np.ndarray:
         )
     else:
         try:
+            require_file(path)
             chosen = mne.channels.read_custom_montage(path, verbose="error")
         except Exception as error:  # the readers raise anything at a malformed file
             raise DataError(

@@ -1,16 +1,18 @@
-"""Finding preprocessed BOLD, with its mask and confounds."""
+"""Finding BOLD: preprocessed, with its mask and confounds, or else raw."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from eegfmri_app.core.grid import NATIVE_SPACE, is_mni
+from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE, is_mni
 from eegfmri_app.core.settings import BoldSettings
+from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset import patterns
 from eegfmri_app.dataset.index import ACQUISITION_KEYS, BidsFile, Entities, Index, agree
 from eegfmri_app.dataset.selection import Selection
-from eegfmri_app.errors import DataError, MissingInputError
+from eegfmri_app.errors import AppError, DataError, MissingInputError, SettingsError
 
 NIFTI = (".nii", ".nii.gz")
 _PREFERRED_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
@@ -28,11 +30,25 @@ class BoldFiles:
     sidecars: Sequence[Path]  # the raw run's first
     raw_image: Path | None
     events: Path | None
+    made_by: str | None = None  # who preprocessed it; None while it is raw
+    t1: Path | None = None  # for raw BOLD
+
+
+def _is_image(file: BidsFile, suffix: str) -> bool:
+    volumetric = file.get("extension") in NIFTI and file.get("part") in (None, "mag")
+    return volumetric and file.get("suffix") == suffix
 
 
 def is_bold(file: BidsFile) -> bool:
-    volumetric = file.get("extension") in NIFTI and file.get("part") in (None, "mag")
-    return volumetric and file.get("suffix") == "bold"
+    return _is_image(file, "bold")
+
+
+def _maker(root: Path) -> str | None:
+    """The program that a derivative dataset names."""
+    with suppress(AppError, KeyError, IndexError, TypeError):
+        maker = read_json(root / "dataset_description.json")["GeneratedBy"][0]
+        return f"{maker['Name']} {maker.get('Version', '')}".strip()
+    return None
 
 
 def _derivative_roots(selection: Selection) -> list[Path]:
@@ -40,7 +56,13 @@ def _derivative_roots(selection: Selection) -> list[Path]:
         return list(selection.derivatives)
     folder = selection.bids_dir / "derivatives"
     named = sorted(path for path in folder.glob("*") if "fmriprep" in path.name.lower())
+    # Our own output is no input, whatever its folder is called.
+    named = [path for path in named if not (path / "layout_config.json").is_file()]
     return [*named, *(path / "fmriprep" for path in named), folder]
+
+
+def _chosen(raw: BidsFile, selection: Selection) -> bool:
+    return selection.passes(raw, "bold", ignore=("space", "res", "desc"))
 
 
 def _space(file: BidsFile) -> str:
@@ -98,10 +120,17 @@ class PreprocessedBold:
 
     def __init__(self, raw: Index, selection: Selection, settings: BoldSettings) -> None:
         self._raw, self._settings = raw, settings
-        self._raw_runs = [file for file in raw.files("func") if is_bold(file)]
+        runs = [file for file in raw.files("func") if is_bold(file)]
+        # Of a run's echoes: the one that the filter chose, else the second, which is near 30 ms.
+        self._raw_runs = sorted(
+            runs,
+            key=lambda file: (not _chosen(file, selection), file.get("echo") not in (None, "2")),
+        )
         self._index: Index | None = None
         self._files: list[BidsFile] = []
-        if settings.pattern:
+        if settings.preprocess == "always":
+            images = []
+        elif settings.pattern:
             found = patterns.find(raw.root, settings.pattern, "bold.pattern", raw.subject)
             self._files = [patterns.completed(file, self._raw_runs) for file in found]
             images = [file for file in self._files if file.path.name.endswith(NIFTI)]
@@ -109,6 +138,14 @@ class PreprocessedBold:
             images = self._from_derivatives(selection)
         self._images = [file for file in images if selection.passes(file, "bold")]
         self._selection = selection
+        # A user who points at preprocessed files must hear that they are missing.
+        self._expected = bool(
+            selection.derivatives
+            or settings.pattern
+            or settings.resolution
+            or settings.desc != "preproc"
+            or (images and not self._images)
+        )
 
     def _from_derivatives(self, selection: Selection) -> list[BidsFile]:
         for root in _derivative_roots(selection):
@@ -122,7 +159,7 @@ class PreprocessedBold:
     def acquisitions(self) -> list[Entities]:
         """Every BOLD run, whether or not it was preprocessed. Raw labels come first."""
         found: list[Entities] = []
-        for file in [*self._raw_runs, *self._images]:
+        for file in [*sorted(self._raw_runs, key=lambda run: run.path), *self._images]:
             if not any(agree(file.entities, other) for other in found):
                 keys = ("subject", *ACQUISITION_KEYS)
                 found.append({key: value for key, value in file.entities.items() if key in keys})
@@ -132,7 +169,7 @@ class PreprocessedBold:
         """Runs that the user left out still count as scans of an EEG file that holds several."""
         selection, raw = self._selection, self._raw_run(acquisition)
         return selection.includes(acquisition.get("session"), acquisition.get("task")) and (
-            raw is None or selection.passes(raw, "bold", ignore=("space", "res", "desc"))
+            raw is None or _chosen(raw, selection)
         )
 
     def files(self, acquisition: Entities) -> BoldFiles | None:
@@ -140,12 +177,15 @@ class PreprocessedBold:
         versions = [file for file in self._images if agree(file.entities, acquisition)]
         if not versions:
             return None
-        settings, root = self._settings, self._raw.root
+        settings = self._settings
         if self._index:
             image = _choose_version(versions, settings)
             space = _space(image)
             mask, confounds = _beside(image, self._files)
             own = self._index.inherited(image.entities, "func", "bold", ".json")
+            made_by = (
+                _maker(self._index.root) or f"whatever wrote the folder {self._index.root.name}"
+            )
         else:
             if len(versions) > 1:
                 raise DataError(
@@ -157,18 +197,71 @@ class PreprocessedBold:
             space = settings.space or _space(image)
             sidecar = image.path.with_name(image.path.name.split(".nii")[0] + ".json")
             own = [sidecar] if sidecar.is_file() else []
-        if settings.mask:
-            mask = patterns.find_one(root, settings.mask, "bold.mask", acquisition)
-        if settings.confounds_file:
-            confounds = patterns.find_one(
-                root, settings.confounds_file, "bold.confounds_file", acquisition
-            )
-        return self._with_raw(acquisition, image.path, space, mask, confounds, own)
+            made_by = "the user (bold.pattern)"
+        files = self._with_raw(acquisition, image.path, space, mask, confounds, own)
+        return self._with_users_files(replace(files, made_by=made_by))
 
-    def raw_files(self, acquisition: Entities) -> BoldFiles | None:
-        """The raw run in place of a preprocessed one, where only its timing is needed."""
+    def _with_users_files(self, files: BoldFiles) -> BoldFiles:
+        def given(key: str) -> Path | None:
+            pattern = getattr(self._settings, key)
+            return pattern and patterns.find_one(
+                self._raw.root, pattern, f"bold.{key}", files.entities
+            )
+
+        mask, confounds = given("mask"), given("confounds_file")
+        return replace(files, mask=mask or files.mask, confounds=confounds or files.confounds)
+
+    def starts_from_raw(self, acquisition: Entities) -> bool:
+        """Runs of one task are pooled, so they are never preprocessed in two ways."""
+        settings = self._settings
+        done = any(agree(file.entities, acquisition, ("session", "task")) for file in self._images)
+        if settings.preprocess != "always" and (
+            settings.preprocess == "never" or self._expected or done
+        ):
+            return False
+        if settings.space not in (None, NATIVE_SPACE, TEMPLATE_SPACE):
+            raise SettingsError(
+                f"bold.space is {settings.space}, but no preprocessed BOLD is in use, and raw BOLD "
+                f"can only go to {TEMPLATE_SPACE} or stay {NATIVE_SPACE}.",
+                "Choose one of these, or point to fMRIPrep's output with --derivatives.",
+            )
+        return True
+
+    def raw_files(self, acquisition: Entities, to_preprocess: bool = False) -> BoldFiles | None:
+        """The raw run in place of a preprocessed one."""
         raw = self._raw_run(acquisition)
-        return self._with_raw(acquisition, raw.path, NATIVE_SPACE, None, None, []) if raw else None
+        if raw is None:
+            return None
+        files = self._with_raw(acquisition, raw.path, NATIVE_SPACE, None, None, [])
+        return self._with_users_files(replace(files, t1=self._t1(raw))) if to_preprocess else files
+
+    def _t1(self, run: BidsFile) -> Path | None:
+        """The first of the run's session, else the participant's first."""
+        images = [
+            file
+            for file in self._raw.files("anat")
+            if _is_image(file, "T1w") and self._selection.passes(file, "t1w")
+        ]
+        images.sort(key=lambda file: file.get("session") != run.get("session"))
+        return images[0].path if images else None
+
+    def notes(self, used: Iterable[BoldFiles]) -> list[str]:
+        """What the user should know of the raw runs among those that are `used`."""
+        raw = [files.image for files in used if files.made_by is None]
+        notes = []
+        if echoes := [path.name for path in raw if "_echo-" in path.name]:
+            notes.append(
+                f"Echoes are not combined; only these were used: {listing(echoes, most=3)}. "
+                "--bids-filter-file chooses another."
+            )
+        others = [root.name for root in _derivative_roots(self._selection)[:-1] if root.is_dir()]
+        if raw and others and self._settings.preprocess == "auto":
+            notes.append(
+                f"derivatives/{others[0]} has no desc-preproc BOLD for "
+                f"{listing((path.name for path in raw), most=3)}, "
+                "so the raw BOLD is preprocessed. bold.pattern can name other files."
+            )
+        return notes
 
     def _raw_run(self, acquisition: Entities) -> BidsFile | None:
         return next((run for run in self._raw_runs if agree(run.entities, acquisition)), None)

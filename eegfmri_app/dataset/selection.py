@@ -13,7 +13,7 @@ from eegfmri_app.errors import DataError, SettingsError
 _SHORT_NAMES = {"sub": "subject", "ses": "session", "acq": "acquisition", "dir": "direction"}
 _SHORT_NAMES |= {"rec": "reconstruction", "ce": "ceagent", "resolution": "res"}
 # A filter file written for fMRIPrep may also describe these, which we do not read.
-_OTHER_QUERIES = ("t1w", "t2w", "flair", "fmap", "sbref", "roi", "pet", "asl")
+_OTHER_QUERIES = ("t2w", "flair", "fmap", "sbref", "roi", "pet", "asl")
 
 Filter = Mapping[str, Sequence[Any]]
 
@@ -28,7 +28,7 @@ def read_filters(path: Path) -> dict[str, Filter]:
     for query, entities in content.items():
         if query.lower() in _OTHER_QUERIES:
             continue
-        if query.lower() not in ("bold", "eeg") or not isinstance(entities, dict):
+        if query.lower() not in ("bold", "eeg", "t1w") or not isinstance(entities, dict):
             raise SettingsError(
                 f"'{query}' is not a filter.", 'Write it as {"bold": {"run": [1, 2]}}.', path
             )

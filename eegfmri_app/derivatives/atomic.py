@@ -1,6 +1,7 @@
 """Writing so that a final name never holds a partial file."""
 
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -8,19 +9,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from eegfmri_app.errors import OutputError
+from eegfmri_app.core import touched
+from eegfmri_app.errors import writing
+
+PARTIAL = ".partial-"
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise OutputError(
-            f"it cannot be written ({error.strerror or error}).",
-            "Check the permissions and the free space, or choose another folder.",
-            path,
-        ) from error
+def _flush(path: Path) -> None:
+    """A network file system reports a full disk only now, and a power cut must find it whole."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
 
 
 @contextmanager
@@ -28,11 +26,14 @@ def staged(path: Path) -> Iterator[Path]:
     """A place to write `path` and its companions; they move, `path` last, once all are whole."""
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=path.parent))
+        staging = Path(tempfile.mkdtemp(prefix=f"{PARTIAL}{path.name[:100]}-", dir=path.parent))
         try:
             yield staging / path.name
-            for file in sorted(staging.iterdir(), key=lambda file: file.name == path.name):
-                file.replace(path.parent / file.name)
+            files = sorted(staging.iterdir(), key=lambda file: file.name == path.name)
+            for file in files:
+                _flush(file)
+            for file in files:
+                touched.note_written(file.replace(path.parent / file.name))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pybv
 
-from eegfmri_app.core.run import Run
+from eegfmri_app.core.run import Eeg
 from eegfmri_app.derivatives import atomic, names
 from eegfmri_app.derivatives.names import Source
 from eegfmri_app.derivatives.tsv import to_tsv
@@ -37,14 +37,17 @@ class CleanRecording:
     faults: Sequence[str]  # why a channel is bad; empty for a good one
     beats: np.ndarray  # seconds
     sidecar: Mapping[str, Any]
+    volume_onsets: np.ndarray
+    tr: float
+    events: pd.DataFrame
 
 
-def _events(run: Run, beats: np.ndarray) -> pd.DataFrame:
-    edges = np.flatnonzero(np.diff(run.eeg.bad, prepend=False, append=False)) / run.eeg.sfreq
+def _events(eeg: Eeg, clean: CleanRecording) -> pd.DataFrame:
+    edges = np.flatnonzero(np.diff(eeg.bad, prepend=False, append=False)) / eeg.sfreq
     tables = [
-        pd.DataFrame({"onset": run.volume_onsets, "duration": run.tr, "trial_type": VOLUME}),
-        pd.DataFrame({"onset": beats, "duration": 0.0, "trial_type": "heartbeat"}),
-        run.events[list(_EVENT_COLUMNS)],
+        pd.DataFrame({"onset": clean.volume_onsets, "duration": clean.tr, "trial_type": VOLUME}),
+        pd.DataFrame({"onset": clean.beats, "duration": 0.0, "trial_type": "heartbeat"}),
+        clean.events[list(_EVENT_COLUMNS)],
         pd.DataFrame(
             {"onset": edges[::2], "duration": np.diff(edges)[::2], "trial_type": "BAD_segment"}
         ),
@@ -57,15 +60,15 @@ def write_clean_eeg(
     root: Path,
     source: Source,
     entities: Mapping[str, str | None],
-    run: Run,
+    eeg: Eeg,
     clean: CleanRecording,
     provenance: Provenance,
 ) -> None:
     def path(suffix: str, extension: str) -> Path:
         return root / source.path("eeg", suffix, extension, desc="clean", **entities)
 
-    sfreq, events = run.eeg.sfreq, _events(run, clean.beats)
-    samples = np.rint(run.volume_onsets * sfreq).astype(int)
+    sfreq, events = eeg.sfreq, _events(eeg, clean)
+    samples = np.rint(clean.volume_onsets * sfreq).astype(int)
     inside = samples[(samples >= 0) & (samples < clean.data.shape[1])]
     with atomic.staged(path("eeg", ".vhdr")) as header:
         pybv.write_brainvision(
@@ -82,7 +85,7 @@ def write_clean_eeg(
         "EEG as it entered the analysis.",
         TaskName=source.task,
         SamplingFrequency=sfreq,
-        RecordingDuration=run.eeg.duration,
+        RecordingDuration=eeg.duration,
         RecordingType="continuous",
         **counts,
         **clean.sidecar,

@@ -7,11 +7,14 @@ from pathlib import Path
 
 FORMAT_VERSION = 1
 GROUP = "group"
+CACHE = "cache"  # the folder of what lets a rerun skip finished steps
 QUALITY = "quality"  # the desc- label of what describes the prepared runs
 MANIFEST_SUFFIX = "result"
+PARTICIPANTS = Path("sourcedata", "participants.tsv")
 BIDSIGNORE = (
     "*.html",
     "/logs",
+    f"/{CACHE}",
     "/group",
     "/layout_config.json",
     "figures",
@@ -42,6 +45,9 @@ _ORDER = {
     "session": "ses",
     "task": "task",
     "acquisition": "acq",
+    "ceagent": "ce",
+    "reconstruction": "rec",
+    "direction": "dir",
     "run": "run",
     "space": "space",
     "seg": "seg",
@@ -82,6 +88,10 @@ class Source:
     subject: str
     session: str
     task: str
+
+    @classmethod
+    def of(cls, entities: Mapping[str, str]) -> "Source":
+        return cls(*(entities.get(key, "") for key in ("subject", "session", "task")))
 
     @property
     def entities(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from nibabel.filebasedimages import ImageFileError
 
+from eegfmri_app.core import touched
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.text import read_json
 from eegfmri_app.derivatives import names
@@ -24,6 +25,7 @@ _KEYS = ("Method", "Title", "Source", "Settings", "Facts", "Files", "Tables", "F
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    touched.note_read(path)
     try:
         yield
     except (OSError, ValueError, EOFError, ImageFileError, zlib.error) as error:
@@ -35,6 +37,7 @@ class SavedResult:
 
     def __init__(self, root: Path, manifest: Path) -> None:
         self._root, self.path = root, manifest
+        self.fingerprint = touched.fingerprint(manifest)
         self.content = read_json(manifest)
         version = self.content.get("FormatVersion")
         if isinstance(version, int) and version > names.FORMAT_VERSION:
@@ -99,10 +102,14 @@ class SavedResult:
         return frame, {key: sidecar.get(key, {}).get("Description", "") for key in frame.columns}
 
 
-def saved_results(root: Path, subject: str | None) -> list[SavedResult]:
-    """All results of one participant, or of the group."""
+def manifests(root: Path, subject: str | None) -> list[Path]:
+    """Of all results of one participant, or of the group."""
     pattern = f"*_{names.MANIFEST_SUFFIX}.json"
     folder = root / (f"sub-{subject}" if subject else names.GROUP)
     places = [f"func/{pattern}", f"ses-*/func/{pattern}"] if subject else [pattern]
     paths = sorted(path for place in places for path in folder.glob(place))
-    return [SavedResult(root, path) for path in paths if not path.name.startswith(".")]
+    return [path for path in paths if not path.name.startswith(".")]
+
+
+def saved_results(root: Path, subject: str | None) -> list[SavedResult]:
+    return [SavedResult(root, path) for path in manifests(root, subject)]

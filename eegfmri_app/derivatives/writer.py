@@ -79,6 +79,13 @@ def start_dataset(root: Path, bids_dir: Path | None) -> None:
     atomic.write_bytes(root / config.name, config.read_bytes())
 
 
+def keep_participants(bids_dir: Path, root: Path) -> None:
+    """A copy, so that the group stage needs only the output folder."""
+    with suppress(OSError):
+        content = (bids_dir / names.PARTICIPANTS.name).read_bytes()
+        atomic.write_bytes(root / names.PARTICIPANTS, content)
+
+
 class _Files:
     """The files of one result, as they are written."""
 

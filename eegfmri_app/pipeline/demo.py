@@ -18,7 +18,7 @@ def simulate(folder: Path, study: Study) -> None:
     steps.finish()
 
 
-def run_demo(folder: Path, nprocs: int) -> Path:
+def run_demo(folder: Path, nprocs: int, cache_dir: Path | None = None) -> Path:
     """Write `folder`/bids and `folder`/output, and return the group's report."""
     # One task shows the cleaning of raw EEG; the other is spared the time that it takes.
     study = Study(tasks=tuple(_METHODS_BY_TASK), corrected=("rest",))
@@ -27,5 +27,7 @@ def run_demo(folder: Path, nprocs: int) -> Path:
     for task, methods in _METHODS_BY_TASK.items():
         selection = Selection(folder / "bids", tasks=[task])
         values = {"method": methods, "xmcc": flicker, "fss": flicker}
-        run_participants(Job(selection, folder / "output", values, nprocs=nprocs))
+        run_participants(
+            Job(selection, folder / "output", values, nprocs=nprocs, cache_dir=cache_dir)
+        )
     return run_group(Job(Selection(folder / "bids"), folder / "output", nprocs=nprocs))

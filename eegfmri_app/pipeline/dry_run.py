@@ -5,8 +5,9 @@ from collections import Counter
 from eegfmri_app.core.settings import CommonSettings
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection, inspect
+from eegfmri_app.dataset.raw_bold import slice_delays
 from eegfmri_app.errors import AppError, combined
-from eegfmri_app.pipeline import config, group
+from eegfmri_app.pipeline import cohort, config
 from eegfmri_app.pipeline.cautions import cautions
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.participant import find_all, require_pairs
@@ -44,6 +45,19 @@ def _artifacts(found: Inspection, settings: CommonSettings) -> str:
     return f"{gradient}; {'pulse, to be removed' if present else 'no pulse'}"
 
 
+def _state(found: Inspection, settings: CommonSettings) -> str:
+    files = found.pair.bold
+    if files.made_by:
+        return f"space {files.space}, preprocessed by {files.made_by}"
+    if not config.needs_bold(settings):
+        return "raw; only its timing is read"
+    delays, obstacle = slice_delays(files, found.timing)
+    timed = len(delays) and settings.bold.slice_timing
+    slices = "with slice timing" if timed else f"without slice timing ({obstacle or 'turned off'})"
+    t1 = files.t1.name if files.t1 and settings.bold.use_t1w else "no T1w image"
+    return f"raw; to be preprocessed {slices}, with {t1}"
+
+
 def _details(found: Inspection, artifacts: str, settings: CommonSettings) -> list[str]:
     channels, files = found.eeg.channels, found.pair.bold
     types = ", ".join(f"{n} {kind}" for kind, n in Counter(channels.types).items())
@@ -52,7 +66,7 @@ def _details(found: Inspection, artifacts: str, settings: CommonSettings) -> lis
     task = found.events[found.events["is_task"]]["trial_type"].value_counts(sort=False)
     rows = [
         ["EEG", f"{found.pair.eeg.recording}, {found.eeg.signal.sfreq:g} Hz"],
-        ["BOLD", f"{files.image}, space {files.space}"],
+        ["BOLD", f"{files.image}, {_state(found, settings)}"],
         ["timing", f"{found.clock.source}; {found.clock.reason}"],
         ["artifacts", artifacts],
         ["channels", types],
@@ -109,11 +123,11 @@ def plan_participants(job: Job) -> tuple[str, AppError | None]:
 
 def plan_group(job: Job) -> tuple[str, AppError | None]:
     rows, problems = [["task", "method", "results"]], []
-    for (task, method), results in sorted(group.gather(job).items()):
+    for (task, method), results in sorted(cohort.gather(job).items()):
         if method in config.METHODS:
             rows.append([task, method, listing((each.label for each in results), most=50)])
             try:
-                group.group_settings(job, method, results)
+                cohort.group_settings(job, method, results)
             except AppError as error:
                 problems.append(("", error))
     return "\n".join(_aligned(rows)), combined(problems) if problems else None

@@ -179,7 +179,10 @@ class EegSummary:
             "SourceStartTime": self._found.origin,
         }
         beats = self._artifacts.beats.times if self._artifacts.beats else np.empty(0)
-        return CleanRecording(prepared.data, self._names, channels.types, notes, beats, sidecar)
+        timing = (self._found.volume_onsets, self._found.timing.tr, self._found.events)
+        return CleanRecording(
+            prepared.data, self._names, channels.types, notes, beats, sidecar, *timing
+        )
 
     def _stages(self) -> list[plots.Stage]:
         """The same half minute from the middle of the scan, before and after."""

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,31 +10,24 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.bold.parcellation import Parcellation, from_freesurfer, numbered
+from eegfmri_app.core import touched
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
-from eegfmri_app.core.text import TextTable, column_name, read_table
+from eegfmri_app.core.text import TextTable, column_name, read_table, require_file
 from eegfmri_app.core.words import count, suggestion
 from eegfmri_app.dataset import patterns
 from eegfmri_app.dataset.bold_file import read_labels, read_mask
 from eegfmri_app.dataset.index import Entities
-from eegfmri_app.derivatives import atomic
+from eegfmri_app.derivatives.names import PARTICIPANTS
 from eegfmri_app.errors import DataError
 
 _NUMBER = re.compile(r"[-+\u2212]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
-_PARTICIPANTS = "participants.tsv"
 
 
 def _column(table: TextTable, name: str) -> str:
     if column_name(name) not in table:
         raise DataError(f"it has no column '{name}'.", suggestion(name, table.columns), table.path)
     return column_name(name)
-
-
-def keep_participants(bids_dir: Path, output_dir: Path) -> None:
-    """A copy, so that the group stage needs only the output folder."""
-    with suppress(OSError):
-        content = (bids_dir / _PARTICIPANTS).read_bytes()
-        atomic.write_bytes(output_dir / "sourcedata" / _PARTICIPANTS, content)
 
 
 @dataclass(frozen=True)
@@ -71,10 +63,12 @@ class FileInputs:
             )
         image = self.images[run]
         own = image.with_name(f"{image.name.partition('_desc-')[0]}_desc-aparcaseg_dseg.nii.gz")
+        touched.note_read(own)
         return from_freesurfer(*read_labels(own)) if own.is_file() else None
 
     def forward(self, pattern: str, run: Run) -> mne.Forward:
         path = patterns.find_one(self.bids_dir, pattern, "scca.forward", self.runs[run])
+        require_file(path)
         try:
             forward = mne.read_forward_solution(path, verbose="error")
             return mne.pick_types_forward(forward, meg=False, eeg=True)
@@ -84,7 +78,8 @@ class FileInputs:
             ) from error
 
     def participants(self, columns: Sequence[str]) -> pd.DataFrame:
-        path, kept = self.bids_dir / _PARTICIPANTS, self.output_dir / "sourcedata" / _PARTICIPANTS
+        path, kept = self.bids_dir / PARTICIPANTS.name, self.output_dir / PARTICIPANTS
+        touched.note_read(path)
         table = read_table(
             kept if kept.is_file() and not path.is_file() else path, "participant_id"
         )

@@ -1,14 +1,15 @@
 """One invocation of the app, and the checks that need no data."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegfmri_app.core.words import listing
-from eegfmri_app.dataset.index import subjects_in
 from eegfmri_app.dataset.selection import Selection
+from eegfmri_app.dataset.subjects import subjects_in
 from eegfmri_app.errors import MissingInputError, NothingMatchedError, SettingsError
 from eegfmri_app.pipeline.config import Values
+from eegfmri_app.pipeline.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Job:
     memory: int | None = None  # bytes
     work_dir: Path | None = None
     validate: bool = True
+    cache_dir: Path | None = None  # `work_dir`, or what stands in for it
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.selection.bids_dir, self.output_dir)
 
 
 def require_folder(path: Path, what: str) -> None:
@@ -48,9 +54,11 @@ def check_folders(job: Job) -> None:
             )
 
 
-def choose_participants(root: Path, wanted: Sequence[str]) -> list[str]:
+def choose_participants(
+    root: Path, wanted: Sequence[str], known: Collection[str] = ()
+) -> list[str]:
     """Looks at the named participants only, so that a job does not list a large study."""
-    unknown = [name for name in wanted if not (root / f"sub-{name}").is_dir()]
+    unknown = [name for name in wanted if name not in known and not (root / f"sub-{name}").is_dir()]
     if unknown:
         raise NothingMatchedError(
             f"it has no participant {listing(unknown)}.",

@@ -1,7 +1,7 @@
 """From a pair of files to a Run, and what the report says about that."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +9,27 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.result import Figure, Result, Table
-from eegfmri_app.core.run import Run
+from eegfmri_app.core.run import Eeg, Run
 from eegfmri_app.core.settings import CommonSettings
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.inspection import Inspection
-from eegfmri_app.dataset.pairing import Pair, label
-from eegfmri_app.derivatives.eeg_writer import CleanRecording
-from eegfmri_app.derivatives.names import safe_label
+from eegfmri_app.dataset.preprocessed import BoldFiles
+from eegfmri_app.derivatives.bold_writer import BoldPaths
+from eegfmri_app.derivatives.eeg_writer import write_clean_eeg
+from eegfmri_app.derivatives.names import Source, safe_label
+from eegfmri_app.derivatives.writer import APP_NAME, Provenance
 from eegfmri_app.pipeline import config, eeg_summary
 from eegfmri_app.pipeline.cautions import cautions
-from eegfmri_app.pipeline.prepare_bold import prepare_bold, without_bold
+from eegfmri_app.pipeline.job import Job
+from eegfmri_app.pipeline.ledger import Kept
+from eegfmri_app.pipeline.prepare_bold import prepare_bold, with_confounds, without_bold
 from eegfmri_app.pipeline.prepare_eeg import prepare_eeg
 from eegfmri_app.plots import quality
 
 RUN_COLUMNS = {
     "run_name": "The run",
+    "preprocessing": "Who preprocessed its BOLD",
+    "overlap": "Dice overlap of its brain with the template's, if this app registered it",
     "volumes": "Volumes in the BOLD file",
     "censored": "Volumes left out for motion, unsteady signal or missing EEG",
     "mean_fd": "Mean framewise displacement in mm",
@@ -42,20 +48,10 @@ class Prepared:
 
     run: Run
     row: dict[str, Any]  # of both tables
-    figures: list[Figure]
+    image: Path  # the BOLD that was read
+    figures: Callable[[], list[Figure]]  # drawn only if the report on quality is due
     steps: list[str]
     warnings: list[str]
-
-
-def input_files(pair: Pair) -> list[Path]:
-    bold, eeg = pair.bold, pair.eeg
-    paths = [eeg.recording, eeg.channels, eeg.events, bold.image, bold.mask, bold.confounds]
-    return [path for path in [*paths, bold.events] if path]
-
-
-def _run_name(pair: Pair) -> str:
-    own = {k: v for k, v in pair.entities.items() if k not in ("subject", "session", "task")}
-    return label(own) or f"task-{pair.entities['task']}"
 
 
 def _figures(run: Run, found: Inspection, settings: CommonSettings) -> list[Figure]:
@@ -87,6 +83,7 @@ def _row(run: Run, found: Inspection) -> dict[str, Any]:
     displacement = found.confounds.displacement
     return {
         "run_name": run.name,
+        "preprocessing": found.pair.bold.made_by if run.grid.n_voxels else None,
         "volumes": len(run.bold),
         "censored": int(run.censored.sum()),
         "mean_fd": np.nan if displacement is None else round(float(displacement[1:].mean()), 3),
@@ -99,16 +96,55 @@ def _row(run: Run, found: Inspection) -> dict[str, Any]:
     }
 
 
+def clean_eeg(found: Inspection, settings: CommonSettings, job: Job, made: Provenance) -> Kept:
+    """Write a run's cleaned EEG, and give all that `prepare` needs of it."""
+    pair = found.pair
+    cleaned = prepare_eeg(found, settings.eeg, settings.random_seed % 2**32, job.cache_dir)
+    eeg, summary = cleaned.eeg, eeg_summary.EegSummary(found, cleaned, settings.eeg)
+    # EEG names have no dir-, rec- or ce-, so acq- takes over what tells the runs apart.
+    keys = ("acquisition", "ceagent", "reconstruction", "direction")
+    acquisition = "".join(pair.entities.get(key, "") for key in keys)
+    own = {"acquisition": acquisition, "run": pair.entities.get("run")}
+    write_clean_eeg(job.output_dir, Source.of(pair.entities), own, eeg, summary.recording(), made)
+    return Kept(
+        {"sfreq": eeg.sfreq, "channels": eeg.channels, "band": eeg.band}
+        | {"row": summary.row(), "steps": summary.steps(), "warnings": summary.warnings()},
+        {"data": eeg.data, "positions": eeg.positions, "bad": eeg.bad},
+        summary.figures(safe_label(pair.run_name), pair.run_name),
+    )
+
+
+def _as_preprocessed(found: Inspection, space: str, root: Path) -> BoldFiles:
+    """The user's own mask and confounds, if any, win over ours."""
+    raw = found.pair.bold
+    paths = BoldPaths.of(root, raw.entities, space)
+    mask, confounds = raw.mask or paths.mask, raw.confounds or paths.confounds
+    return replace(
+        raw, image=paths.image, space=space, mask=mask, confounds=confounds, made_by=APP_NAME
+    )
+
+
 def prepare(
-    found: Inspection, settings: CommonSettings, work_dir: Path | None
-) -> tuple[Prepared, CleanRecording]:
+    found: Inspection, eeg: Kept, raw_bold: Kept | None, settings: CommonSettings, root: Path
+) -> Prepared:
+    """`eeg` is what `clean_eeg` gave, and `raw_bold` what preprocessing gave, if there was any."""
+    own, pictures = {}, []
+    if raw_bold:
+        own = raw_bold.facts[found.pair.run_name]
+        pictures = [figure for figure in raw_bold.figures if figure.name in own["figures"]]
+        found = with_confounds(found, _as_preprocessed(found, own["space"], root), settings.bold)
     bold = (
         prepare_bold(found, settings.bold) if config.needs_bold(settings) else without_bold(found)
     )
-    eeg = prepare_eeg(found, settings.eeg, settings.random_seed % 2**32, work_dir)
+    facts = eeg.facts
     run = Run(
-        name=_run_name(found.pair),
-        eeg=eeg.eeg,
+        name=found.pair.run_name,
+        eeg=Eeg(
+            sfreq=facts["sfreq"],
+            channels=tuple(facts["channels"]),
+            band=tuple(facts["band"]),
+            **eeg.arrays,
+        ),
         bold=bold.bold,
         grid=bold.grid,
         tr=found.timing.tr,
@@ -119,20 +155,25 @@ def prepare(
         events=found.events,
         displacement=found.confounds.displacement if found.confounds.regressors else None,
     )
-    summary = eeg_summary.EegSummary(found, eeg, settings.eeg)
     clock_step = (
         f"Volume onsets on the EEG's clock came from {found.clock.source}"
         + (", fitted by a straight line" if found.clock.train else "")
         + f". Each volume was dated {found.timing.reference_time:.3g} s after its onset."
     )
-    prepared = Prepared(
+    return Prepared(
         run,
-        _row(run, found) | summary.row(),
-        [*summary.figures(safe_label(run.name), run.name), *_figures(run, found, settings)],
-        [*summary.steps(), *bold.steps, clock_step],
-        [*found.warnings, *cautions(found, settings), *summary.warnings(), *bold.warnings],
+        _row(run, found) | {"overlap": own.get("overlap")} | facts["row"],
+        found.pair.bold.image,
+        lambda: [*eeg.figures, *pictures, *_figures(run, found, settings)],
+        [*facts["steps"], *own.get("steps", []), *bold.steps, clock_step],
+        [
+            *found.warnings,
+            *cautions(found, settings),
+            *facts["warnings"],
+            *own.get("warnings", []),
+            *bold.warnings,
+        ],
     )
-    return prepared, summary.recording()
 
 
 def quality_result(prepared: Sequence[Prepared], warnings: Sequence[str]) -> Result:
@@ -150,6 +191,6 @@ def quality_result(prepared: Sequence[Prepared], warnings: Sequence[str]) -> Res
                 ("cleaning", "EEG cleaning", eeg_summary.COLUMNS),
             )
         ],
-        figures=[figure for each in prepared for figure in each.figures],
+        figures=[figure for each in prepared for figure in each.figures()],
         methods=[" ".join(sentences)],
     )

@@ -1,6 +1,6 @@
 """From preprocessed BOLD on disk to a denoised matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.settings import BoldSettings
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.bold_file import read_voxels
+from eegfmri_app.dataset.confounds_file import read_confounds
 from eegfmri_app.dataset.inspection import Inspection
+from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.errors import DataError
 
 _MUCH_CENSORED = 0.25
@@ -35,7 +37,8 @@ def _steps(found: Inspection, settings: BoldSettings, in_percent: bool) -> list[
         done.append("scaled to percent signal change")
     drift = f"cosines below {settings.high_pass:.3g} Hz" if settings.high_pass else "the mean"
     steps = [
-        f"Preprocessed BOLD (space {files.space}, TR {found.timing.tr:g} s) was {listing(done)}. "
+        f"BOLD as preprocessed by {files.made_by} (space {files.space}, TR {found.timing.tr:g} s) "
+        f"was {listing(done)}. "
         f"The nuisance model held {listing([*confounds.described, drift])}."
     ]
     if confounds.displacement is not None and settings.max_displacement:
@@ -45,6 +48,15 @@ def _steps(found: Inspection, settings: BoldSettings, in_percent: bool) -> list[
             "were censored."
         )
     return steps
+
+
+def with_confounds(found: Inspection, files: BoldFiles, settings: BoldSettings) -> Inspection:
+    """The inspection of a run's timing, completed by its preprocessed `files`."""
+    confounds = read_confounds(files, found.timing.n_volumes, settings)
+    warnings = [*found.warnings, *confounds.warnings]
+    return replace(
+        found, pair=replace(found.pair, bold=files), confounds=confounds, warnings=warnings
+    )
 
 
 def without_bold(found: Inspection) -> PreparedBold:

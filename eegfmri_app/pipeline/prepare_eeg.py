@@ -95,7 +95,7 @@ def _interpolate(found: Inspection, data: np.ndarray, good: np.ndarray) -> list[
 
 
 def prepare_eeg(
-    found: Inspection, settings: EegSettings, seed: int = 0, work_dir: Path | None = None
+    found: Inspection, settings: EegSettings, seed: int = 0, cache_dir: Path | None = None
 ) -> PreparedEeg:
     channels, positions = found.eeg.channels, found.eeg.positions
     artifacts, sfreq = remove_scanner_artifacts(found, settings)
@@ -134,7 +134,7 @@ def prepare_eeg(
         else marked
     )
 
-    weights, reference = reference_weights(found, good, settings, work_dir)
+    weights, reference = reference_weights(found, good, settings, cache_dir)
     data[scalp] -= weights.astype(np.float32) @ data[good]
     interpolated = _interpolate(found, data, good)
     used = np.union1d(good, interpolated).astype(int)

@@ -5,13 +5,13 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from eegfmri_app.derivatives.atomic import writing
+from eegfmri_app.errors import writing
 
 log = logging.getLogger("eegfmri_app")
 
@@ -51,6 +51,17 @@ class _Bars(logging.Handler):
         if done >= total:  # a long study must not fill the screen with finished bars
             self._progress.remove_task(self._bars.pop(who))
             self._progress.console.print(f"{who}: {what}", markup=False)
+
+
+class _LogFile(logging.FileHandler):
+    """A full disk is told once, by the writer of results."""
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        pass
+
+    def close(self) -> None:
+        with suppress(OSError):
+            super().close()
 
 
 @contextmanager
@@ -93,7 +104,7 @@ def in_file(root: Path, level: str) -> Iterator[Path]:
     path = root / "logs" / f"{time.strftime('%Y%m%d-%H%M%S')}_{level}_{os.urandom(3).hex()}.log"
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        handler = logging.FileHandler(path, encoding="utf-8")
+        handler = _LogFile(path, encoding="utf-8", errors="backslashreplace")
     with _attached(handler, logging.DEBUG, "%(asctime)s %(levelname)s %(message)s"):
         try:
             yield path

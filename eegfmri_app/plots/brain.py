@@ -1,7 +1,5 @@
 """Statistical maps on slices of the template, or of the participant's own mean BOLD."""
 
-from functools import cache
-
 import nibabel as nib
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,20 +7,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from nibabel.affines import apply_affine
-from nilearn.datasets import load_mni152_template
 from scipy.ndimage import map_coordinates
 
+from eegfmri_app.bold.template import template
 from eegfmri_app.core.grid import Grid, is_mni
 from eegfmri_app.plots.canvas import as_png, new_figure
 
 _PIXELS = 160
 _SLAB_VOXELS = 4  # thinner than this, a cut across the slab shows nothing
-
-
-@cache
-def _template() -> tuple[np.ndarray, np.ndarray]:
-    image = load_mni152_template()
-    return np.asarray(image.dataobj, dtype=np.float32), image.affine
 
 
 def _sample(volume: np.ndarray, affine: np.ndarray, points: np.ndarray, order: int) -> np.ndarray:
@@ -41,7 +33,7 @@ class _Slicer:
         self.affine = grid.affine
         self.on_template = is_mni(grid.space)
         if self.on_template:
-            self.background, self.background_affine = _template()
+            self.background, self.background_affine = template().data, template().affine
             self.low, self.high = np.array([[-80, -112, -72], [80, 80, 88]])
         else:
             background = grid.mask if grid.background is None else grid.background

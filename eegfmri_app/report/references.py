@@ -30,8 +30,13 @@ REFERENCES = {
     "NeuroImage 99, 28-41.",
     "Felzenszwalb and Huttenlocher, 2004": "Felzenszwalb PF, Huttenlocher DP (2004). Efficient "
     "graph-based image segmentation. International Journal of Computer Vision 59, 167-181.",
+    "Fonov et al., 2011": "Fonov V, Evans AC, Botteron K, Almli CR, McKinstry RC, Collins DL "
+    "(2011). Unbiased average age-appropriate atlases for pediatric studies. NeuroImage 54, "
+    "313-327.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
     "reported significance levels. Journal of Business and Economic Statistics 1, 292-298.",
+    "Friston et al., 1995": "Friston KJ, Ashburner J, Frith CD, Poline JB, Heather JD, Frackowiak "
+    "RSJ (1995). Spatial registration and normalization of images. Human Brain Mapping 3, 165-189.",
     "Friston et al., 1998": "Friston KJ, Fletcher P, Josephs O, Holmes A, Rugg MD, Turner R "
     "(1998). Event-related fMRI: characterizing differential responses. NeuroImage 7, 30-40.",
     "Gramfort et al., 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "
@@ -53,6 +58,8 @@ REFERENCES = {
     "large-dimensional covariance matrices. Journal of Multivariate Analysis 88, 365-411.",
     "Lei et al., 2011": "Lei X, Xu P, Luo C, Zhao J, Zhou D, Yao D (2011). fMRI functional "
     "networks for EEG source imaging. Human Brain Mapping 32, 1141-1160.",
+    "Lowekamp et al., 2013": "Lowekamp BC, Chen DT, Ibáñez L, Blezek D (2013). The design of "
+    "SimpleITK. Frontiers in Neuroinformatics 7, 45.",
     "Martínez-Montes et al., 2004": "Martínez-Montes E, Valdés-Sosa PA, Miwakeichi F, Goldman RI, "
     "Cohen MS (2004). Concurrent EEG/fMRI analysis by multiway partial least squares. NeuroImage "
     "22, 1023-1034.",

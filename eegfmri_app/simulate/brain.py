@@ -6,16 +6,15 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from nilearn import datasets
 from scipy import ndimage, signal
 
 from eegfmri_app.bold.confounds import MOTION, framewise_displacement
 from eegfmri_app.bold.hrf import double_gamma
-from eegfmri_app.core.grid import Grid
+from eegfmri_app.bold.template import template
+from eegfmri_app.core.grid import TEMPLATE_SPACE, Grid
 from eegfmri_app.simulate.paradigms import Region
 from eegfmri_app.simulate.signals import autoregressive
 
-SPACE = "MNI152NLin2009aSym"  # the template that nilearn ships
 _NETWORKS = 8
 
 
@@ -45,19 +44,17 @@ class Hrf:
 
 @cache
 def anatomy(voxel_size: int) -> Anatomy:
-    grey, white = datasets.load_mni152_gm_template(), datasets.load_mni152_wm_template()
+    grey, white = template("gm"), template("wm")
     middle = (slice(voxel_size // 2, None, voxel_size),) * 3
-    shares = [
-        ndimage.uniform_filter(np.asarray(image.dataobj, dtype=np.float32), voxel_size)[middle]
-        for image in (grey, white)
-    ]
+    shares = [ndimage.uniform_filter(image.data, voxel_size)[middle] for image in (grey, white)]
     mask = ndimage.binary_fill_holes(shares[0] + shares[1] > 0.3)
     affine = grey.affine @ np.array(
         [[*row, voxel_size // 2] for row in voxel_size * np.eye(3)] + [[0, 0, 0, 1]]
     )
     fluid = np.clip(1 - shares[0] - shares[1], 0, 1)
     return Anatomy(
-        Grid(mask, affine, SPACE), mask * (1000 * shares[0] + 800 * shares[1] + 1150 * fluid)
+        Grid(mask, affine, TEMPLATE_SPACE),
+        mask * (1000 * shares[0] + 800 * shares[1] + 1150 * fluid),
     )
 
 

@@ -22,8 +22,9 @@ from eegfmri_app.derivatives.atomic import write_json, write_text, writing
 from eegfmri_app.derivatives.tsv import to_tsv
 from eegfmri_app.eeg.montage import template_positions
 from eegfmri_app.errors import OutputError
-from eegfmri_app.simulate import brain, paradigms, scalp
+from eegfmri_app.simulate import brain, paradigms, raw_bold, scalp
 from eegfmri_app.simulate.gradient import simulate_gradient
+from eegfmri_app.simulate.head import Head
 from eegfmri_app.simulate.pulse import simulate_pulse
 
 VOLUME_MARKER = "Response/R128"
@@ -129,30 +130,45 @@ def _write_eeg(path: mne_bids.BIDSPath, run: SimulatedRun) -> None:
     mne_bids.update_sidecar_json(sidecar, {"EEGReference": scalp.REFERENCE}, verbose="error")
 
 
-def _write_bold(path: mne_bids.BIDSPath, run: SimulatedRun, study: Study) -> None:
+def _write_image(path: Path, data: np.ndarray, affine: np.ndarray, tr: float, space: str) -> None:
+    image = nib.Nifti1Image(data, affine)
+    image.header.set_zooms((*image.header.get_zooms()[:3], tr)[: data.ndim])
+    image.header.set_xyzt_units("mm", "sec")
+    image.set_qform(affine, code=space)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    image.to_filename(path)
+
+
+def _write_bold(
+    path: mne_bids.BIDSPath, run: SimulatedRun, study: Study, head: Head | None
+) -> None:
     grid = brain.anatomy(study.voxel_size).grid
     stem = path.copy().update(suffix=None, extension=None).basename
     func = path.directory.parent.relative_to(path.root) / "func"
     raw, preprocessed = path.root / func, path.root / _PREPROCESSED / func
     in_space = f"{stem}_space-{grid.space}"
-    sidecar = {"TaskName": path.task, "RepetitionTime": study.tr}
-    write_json(raw / f"{stem}_bold.json", sidecar)
+    raw.mkdir(parents=True, exist_ok=True)
+    sidecar: dict[str, Any] = {"TaskName": path.task, "RepetitionTime": study.tr}
     write_json(
-        preprocessed / f"{in_space}_desc-preproc_bold.json", sidecar | {"SkullStripped": True}
+        preprocessed / f"{in_space}_desc-preproc_bold.json",
+        sidecar | {"SkullStripped": True, "StartTime": study.tr / 2},
     )
     if run.activity.is_task:
         events, period = run.activity.events, np.diff(run.volume_onsets)[0]
         onsets = (events["onset"] - run.volume_onsets[0]) * study.tr / period
         write_text(raw / f"{stem}_events.tsv", to_tsv(events.assign(onset=onsets.round(4))))
     write_text(preprocessed / f"{stem}_desc-confounds_timeseries.tsv", to_tsv(run.confounds))
-    image = nib.Nifti1Image(run.bold, grid.affine)
-    image.header.set_zooms((*grid.voxel_size, study.tr))
-    image.header.set_xyzt_units("mm", "sec")
-    image.set_qform(grid.affine, code="mni")
-    image.to_filename(raw / f"{stem}_bold.nii.gz")
-    shutil.copyfile(
-        raw / f"{stem}_bold.nii.gz", preprocessed / f"{in_space}_desc-preproc_bold.nii.gz"
-    )
+    in_template = preprocessed / f"{in_space}_desc-preproc_bold.nii.gz"
+    _write_image(in_template, run.bold, grid.affine, study.tr, "mni")
+    if head:
+        rng = seeds.generator(study.seed, stem, "raw")
+        slices = round(_SLICES_PER_SECOND * study.tr)
+        scan = raw_bold.scan(rng, head, grid, run.bold, run.confounds, slices)
+        _write_image(raw / f"{stem}_bold.nii.gz", scan.series, scan.affine, study.tr, "scanner")
+        sidecar["SliceTiming"] = list((study.tr * scan.slice_times).round(4))
+    else:
+        shutil.copyfile(in_template, raw / f"{stem}_bold.nii.gz")
+    write_json(raw / f"{stem}_bold.json", sidecar)
     mask = grid.image(np.ones(grid.n_voxels, dtype=np.uint8))
     mask.to_filename(preprocessed / f"{in_space}_desc-brain_mask.nii.gz")
 
@@ -174,7 +190,7 @@ def _describe(
     head = brain.anatomy(study.voxel_size)
     for region in regions:
         image = head.grid.image(head.inside(region).astype(np.uint8))
-        image.to_filename(root / _TRUTH / f"space-{brain.SPACE}_desc-{region.name}_mask.nii.gz")
+        image.to_filename(root / _TRUTH / f"space-{head.grid.space}_desc-{region.name}_mask.nii.gz")
     truth = {
         "version": __version__,
         "study": asdict(study),
@@ -190,7 +206,14 @@ def _write_participant(
     """The participant's truth, and the regions that were planted."""
     hrf, alpha = traits(study, subject)
     sessions = [str(n + 1) for n in range(study.sessions)] if study.sessions > 1 else [None]
-    starts, periods = {}, {}
+    starts, periods, head = {}, {}, None
+    if set(study.tasks) - set(study.corrected):
+        rng = seeds.generator(study.seed, subject, "head")
+        head = Head.draw(rng)
+        t1 = raw_bold.t1_weighted(rng, head)
+        levels = [f"sub-{subject}", *["ses-1"] * (study.sessions > 1)]
+        name = root.joinpath(*levels, "anat", "_".join([*levels, "T1w.nii.gz"]))
+        _write_image(name, t1.data, t1.affine, 0, "scanner")
     regions: dict[paradigms.Region, None] = {}
     for session, task, number in product(sessions, study.tasks, range(1, study.runs + 1)):
         path = mne_bids.BIDSPath(subject, session, task, run=str(number), datatype="eeg", root=root)
@@ -199,7 +222,7 @@ def _write_participant(
         periods[path.basename] = np.diff(run.volume_onsets).mean()
         regions |= dict.fromkeys(run.activity.drives)
         _write_eeg(path, run)
-        _write_bold(path, run, study)
+        _write_bold(path, run, study, head)
     timing = {"first_volume_onsets": starts, "volume_periods": periods}
     return {"hrf": asdict(hrf), "alpha_hz": alpha} | timing, list(regions)
 

@@ -1,0 +1,1 @@
+"""Preprocessing of raw BOLD, on plain arrays."""
