@@ -20,7 +20,7 @@ _NOT_INHERITED = {"suffix", "extension", "datatype"}
 
 @cache
 def _definitions() -> list[Any]:
-    from bids.layout.models import Config  # slow to load; the group stage needs none
+    from bids.layout.models import Config  # slow, and not needed for a group
 
     configs = [Config.load(name) for name in ("bids", "derivatives")]
     return [entity for config in configs for entity in config.entities.values()]

@@ -220,6 +220,8 @@ class PreprocessedBold:
         ):
             return False
         if settings.space not in (None, NATIVE_SPACE, TEMPLATE_SPACE):
+            if self._images:  # the space was meant for those
+                return False
             raise SettingsError(
                 f"bold.space is {settings.space}, but no preprocessed BOLD is in use, and raw BOLD "
                 f"can only go to {TEMPLATE_SPACE} or stay {NATIVE_SPACE}.",

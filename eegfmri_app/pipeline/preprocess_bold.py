@@ -52,7 +52,7 @@ def _anatomy(path: Path, fingerprint: str) -> Anatomy:
 def _obstacle(raw: RawSeries, has_t1: bool) -> str | None:
     """Why the run cannot be registered to the template."""
     size = raw.stored.voxel_size
-    thickness = (size * raw.stored.data.shape).min()
+    thickness = float((size * raw.stored.data.shape).min())
     if not raw.is_oriented:
         return "its header does not say where left and right are"
     if np.median(size) > resample.COARSEST_MM:

@@ -1,7 +1,7 @@
 """A head as the scanner sees it: with a skull, tilted, shifted and of its own shape."""
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
@@ -19,7 +19,7 @@ _WAVES = 6
 
 
 @cache
-def _in_template(contrast: str) -> Volume:
+def _in_template() -> dict[str, Volume]:
     grey, white = (np.pad(template.template(k).coarser(2).data, _PADDING) for k in ("gm", "wm"))
     affine = template.brain().affine @ from_matvec(np.eye(3), [-low for low, _ in _PADDING])
     vault = ndimage.gaussian_filter(np.pad(template.brain().data, _PADDING), 2) > 0.4
@@ -35,8 +35,8 @@ def _in_template(contrast: str) -> Volume:
         (outward > 7) & (outward < 13),
         (outward > 13) & (neck | face),
     )
-    image = sum(level * share for level, share in zip(_CONTRAST[contrast], shares, strict=True))
-    return Volume(np.asarray(image, dtype=np.float32), affine)
+    stack = np.stack(shares, axis=-1, dtype=np.float32)
+    return {name: Volume(stack @ np.array(own, "f"), affine) for name, own in _CONTRAST.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +78,36 @@ class Head:
         corner = self.centre - (np.array(shape) - 1) / 2 * voxel_size
         return Volume(np.zeros(shape, np.float32), from_matvec(np.diag(voxel_size), corner))
 
-    @lru_cache(maxsize=1)  # noqa: B019 (one head is kept, for its runs)
-    def image(self, contrast: str) -> Volume:
-        """The whole head at 2 mm, without noise; `contrast` is t1 or bold."""
-        view = self.field_of_view((100, 120, 116), np.full(3, 2.0))
-        points = view.points()
-        shading = np.exp((points - self.centre) @ self.shading)
-        values = _in_template(contrast).at(self.in_template(points)) * shading
-        return Volume(values.astype(np.float32), view.affine)
+    def images(self) -> dict[str, Volume]:
+        """The whole head at 2 mm and without noise, by contrast: t1 and bold."""
+        return _images(self)
+
+
+@lru_cache(maxsize=1)  # a participant's runs share them
+def _images(head: Head) -> dict[str, Volume]:
+    view = head.field_of_view((100, 120, 116), np.full(3, 2.0))
+    coarse = head.field_of_view((26, 31, 30), np.full(3, 8.0))
+    # The warp is smooth, so it is worked out at every fourth voxel.
+    zoom = partial(
+        ndimage.affine_transform,
+        matrix=np.full(3, 0.25),
+        offset=1 / 8,
+        output_shape=view.data.shape,
+        order=1,
+        output=np.float32,
+    )
+    points = coarse.points()
+    voxels = np.array(
+        [zoom(each) for each in _in_template()["t1"].voxels(head.in_template(points))]
+    )
+    shading = zoom(np.exp((points - head.centre) @ head.shading))
+    return {
+        name: Volume(
+            shading * ndimage.map_coordinates(_in_template()[name].data, voxels, order=1),
+            view.affine,
+        )
+        for name in _CONTRAST
+    }
 
 
 def with_noise(rng: np.random.Generator, image: np.ndarray, deviation: float) -> np.ndarray:
@@ -99,7 +121,7 @@ def acquire(head: Head, view: Volume, motion: np.ndarray) -> np.ndarray:
 
     It turns about its centre: first about x, then y, then z.
     """
-    fine = head.image("bold")
+    fine = head.images()["bold"]
     fine = Volume(ndimage.gaussian_filter(fine.data, 0.2 * view.voxel_size), fine.affine)
     series = np.empty((*view.data.shape, len(motion)), dtype=np.float32, order="F")
     for index, pose in enumerate(motion):

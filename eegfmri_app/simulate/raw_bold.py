@@ -24,7 +24,7 @@ class Scan:
 
 
 def t1_weighted(rng: np.random.Generator, head: Head) -> Volume:
-    image = head.image("t1")
+    image = head.images()["t1"]
     return Volume(with_noise(rng, image.data, 20), image.affine)
 
 

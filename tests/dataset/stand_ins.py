@@ -13,8 +13,6 @@ from eegfmri_app.simulate.gradient import simulate_gradient
 from eegfmri_app.simulate.pulse import simulate_pulse
 from tests import builders
 
-RAW_BOLD = "bold.pattern=sub-{subject}/func/*_bold.nii*"
-RAW_BOLD_IN_SESSIONS = "bold.pattern=sub-{subject}/ses-*/func/*_bold.nii*"
 ON_TASKS = (
     "pairing.tasks={CBON: CB, ECON: EC, EOON: EO, GRADON: GRAD, IMAGON: IMAG, IMGRADON: IMGRAD}"
 )
@@ -24,8 +22,8 @@ ON_TASKS = (
 class Layout:
     subject: str
     task: str  # one that a full run analyses
-    remedy: str  # what the first message must suggest
-    arguments: tuple[str, ...]  # and how it is taken
+    remedy: str = ""  # what the first message must suggest
+    arguments: tuple[str, ...] = ()  # and how it is taken
     rate: int = 5000
     corrected: bool = False
     marked: bool = True  # where events.tsv does not tell
@@ -38,18 +36,14 @@ LAYOUTS = {
         "bold.pattern",
         ("--set", "bold.pattern=derivatives/fmriprep/sub-{subject}/ses-*/func/*_preproc.nii"),
     ),
-    "ds002336": Layout("xp101", "motorloc", "bold.pattern", ("--set", RAW_BOLD)),
-    "ds002338": Layout("xp204", "MIpost", "--derivatives", ("--derivatives", "ds002338-fmriprep")),
-    "ds003768": Layout("01", "rest", "--derivatives", ("--derivatives", "ds003768-fmriprep")),
-    "ds005795": Layout("01", "rest", "bold.pattern", ("--set", RAW_BOLD), 500, True),
-    "ds006033": Layout(
-        "01", "innerspeech", "bold.pattern", ("--set", RAW_BOLD_IN_SESSIONS), 5000, True, False
-    ),
+    "ds002336": Layout("xp101", "motorloc"),
+    "ds002338": Layout("xp204", "MIpost", "", ("--derivatives", "ds002338-fmriprep")),
+    "ds003768": Layout("01", "rest", "", ("--derivatives", "ds003768-fmriprep")),
+    "ds005795": Layout("01", "rest", rate=500, corrected=True),
+    "ds006033": Layout("01", "innerspeech", corrected=True, marked=False),
     "ds006040": Layout("001", "EC", "pairing.tasks", ("--set", ON_TASKS)),
-    "ds007216": Layout(
-        "013", "ExperienceSampling", "bold.pattern", ("--set", RAW_BOLD_IN_SESSIONS), marked=False
-    ),
-    "eeg_rest_fmri": Layout("32", "rest", "bold.pattern", ("--set", RAW_BOLD), marked=False),
+    "ds007216": Layout("013", "ExperienceSampling", marked=False),
+    "eeg_rest_fmri": Layout("32", "rest", marked=False),
 }
 
 

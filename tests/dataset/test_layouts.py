@@ -22,7 +22,7 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_the_first_message_names_the_setting_that_makes_it_run(
+def test_it_runs_as_it_is_or_the_first_message_names_the_setting(
     reference, tmp_path, monkeypatch, capsys, name
 ):
     layout = LAYOUTS[name]
@@ -30,12 +30,15 @@ def test_the_first_message_names_the_setting_that_makes_it_run(
     monkeypatch.chdir(tmp_path)
     command = (root, "out", "participant", "--dry-run", "--participant-label", layout.subject)
     command += ("--method", "xmcc", "--set", "xmcc.features=power", "eeg.pulse=off")
-    assert app(*command) in (18, 66)
-    assert layout.remedy in capsys.readouterr().err
+    if layout.arguments:
+        assert app(*command) == (18 if name == "ds006040" else 0)
+        first = capsys.readouterr()
+        assert layout.remedy in first.out + first.err
     assert app(*command, *layout.arguments) == 0
     shown = capsys.readouterr().out
     rows = [row.split() for row in shown.split("\n\n")[0].splitlines()[1:]]
     n_pairs, offset = EXPECTED[name]
     assert len(rows) == n_pairs
+    assert ("raw; to be preprocessed" in shown) == (not layout.arguments)
     assert float(rows[0][4]) == pytest.approx(12.3 if offset is None else offset, abs=0.021)
     assert not re.search("positions of|lists channels|every map is wrong", shown)

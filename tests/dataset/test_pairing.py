@@ -87,7 +87,8 @@ def test_stray_files_and_folders_are_ignored(dataset):
 
     bold.rename(bold.with_name("sub-01_task-a_preproc.nii.gz"))  # not fMRIPrep's after all
     with pytest.raises(MissingInputError, match=r"No preprocessed BOLD.*bold\.pattern"):
-        pairs(dataset)
+        pairs(dataset, "bold.preprocess=never")
+    assert "bold.pattern can name other files" in pairing(dataset).findings[0]
 
 
 def test_the_volumetric_mni_file_is_chosen_among_many(dataset):
