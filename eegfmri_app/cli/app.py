@@ -9,16 +9,23 @@ from eegfmri_app import __version__
 from eegfmri_app.cli import jobs, options
 
 LEVELS = ("participant", "group")
-_EPILOG = """\b
+EXIT_CODES = {
+    18: "nothing matched",
+    64: "usage or settings",
+    65: "bad data",
+    66: "missing input",
+    70: "a fault of the program",
+    73: "output not writable",
+}
+_EPILOG = f"""\b
 Other commands, each with its own --help:
   eegfmri-app demo DIR         simulate a small study and analyse it
+  eegfmri-app slurm BIDS OUT   write and submit jobs for a cluster
   eegfmri-app connectomes A B  sCCA on connectome tables that you have
   eegfmri-app simulate DIR     only write a study, with its truth
   eegfmri-app config [METHOD]  print every setting with its default
 
-\b
-Exit codes: 0 done, 18 nothing matched, 64 usage or settings, 65 bad data,
-66 missing input, 70 a fault of the program, 73 output not writable.
+Exit codes: 0 done, {", ".join(f"{code} {text}" for code, text in EXIT_CODES.items())}.
 """
 
 

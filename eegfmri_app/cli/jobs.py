@@ -55,7 +55,8 @@ _OPTIONS = [
         multiple=True,
         metavar="[NAME=]PATH ...",
         callback=options.derivative_paths,
-        help="Where the preprocessed BOLD is. Default: BIDS_DIR/derivatives/fmriprep.",
+        help="Where the preprocessed BOLD is. Default: BIDS_DIR/derivatives/fmriprep; "
+        "without that, raw BOLD is preprocessed.",
     ),
     click.option(
         "-w",

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from eegfmri_app.cli import options
+from eegfmri_app.cli.slurm import slurm
 from eegfmri_app.core.words import suggestion
 from eegfmri_app.errors import SettingsError
 from eegfmri_app.pipeline import resources
@@ -125,4 +126,10 @@ def connectomes(
         click.echo(run_connectomes(job))
 
 
-TOOLS = {"demo": demo, "simulate": simulate, "config": config, "connectomes": connectomes}
+TOOLS = {
+    "demo": demo,
+    "simulate": simulate,
+    "config": config,
+    "connectomes": connectomes,
+    "slurm": slurm,
+}

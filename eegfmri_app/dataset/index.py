@@ -67,7 +67,7 @@ class BidsFile:
 
 
 class Index:
-    """The eeg/, func/ and anat/ files of one participant. Nothing else is visited, nothing written."""
+    """The files of one participant. Nothing else is visited, and nothing written."""
 
     def __init__(self, root: Path, subject: str) -> None:
         self.root = root
