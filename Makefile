@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint bench validate docs constraints
+.PHONY: demo test lint bench validate container-test docs constraints
 
 demo: .venv/.app
 	$(BIN)/eegfmri-app demo demo
@@ -18,10 +18,15 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: .venv/.dev
-	set -e; for script in benchmarks/[a-z]*.py; do $(BIN)/python -m benchmarks.$$(basename $$script .py); done
+	$(BIN)/python -m benchmarks
 
 validate: .venv/.dev
 	set -e; for script in validation/[a-z]*.py; do $(BIN)/python -m validation.$$(basename $$script .py); done
+
+# Needs root, mmdebstrap and buildah.
+container-test: .venv/.dev
+	containers/build.sh
+	$(BIN)/python -m containers.check
 
 docs: .venv/.app
 	$(BIN)/python docs/update.py

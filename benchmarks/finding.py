@@ -5,6 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.measure import longer
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.pipeline.config import build_settings
 from eegfmri_app.pipeline.job import Job
@@ -37,17 +38,10 @@ def seconds(job, settings):
     return time.perf_counter() - start
 
 
-def main():
+def measure():
     settings = build_settings({"method": "xmcc"})
     with tempfile.TemporaryDirectory() as folder:
         jobs = [study(Path(folder, str(size)), size) for size in (10, 1000)]
         rounds = [[seconds(job, settings) for job in jobs] for _ in range(41)]
     few, many = map(statistics.median, zip(*rounds, strict=True))
-    print(
-        f"Finding one participant, with warm imports: {1000 * many:.1f} ms among 1000 and "
-        f"{1000 * few:.1f} ms among 10, {many / few:.2f} times as long."
-    )
-
-
-if __name__ == "__main__":
-    main()
+    yield longer("Finding one participant among 1,000", many, "Among 10", few)

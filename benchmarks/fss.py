@@ -5,6 +5,7 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.measure import faster
 from eegfmri_app.methods.fss.contrast import Contrast
 from eegfmri_app.methods.fss.optimise import by_annealing, by_gradient
 from eegfmri_app.methods.fss.separation import Problem, starting_points
@@ -36,20 +37,14 @@ def compare(seed, size):
     theirs = contrast.value(by_annealing(Watched(**vars(contrast)), rng))
     whole = time.perf_counter() - start
     early = next(moment for moment, value in HISTORY if value >= 0.999 * theirs) - start
-    return ours / theirs, whole / seconds, early / seconds
+    return ours / theirs, seconds, whole, early / seconds
 
 
-def main():
+def measure():
     with threadpool_limits(1):
         rows = np.array([compare(seed, size) for seed in range(3) for size in (1, 0.25, 0.1)])
-    low, middle, high = np.percentile(rows, [0, 50, 100], axis=0)
-    print(
-        f"FSS, 31 channels, {len(rows)} problems: the gradient search reaches {low[0]:.5f} to "
-        f"{high[0]:.5f} of annealing's contrast, {middle[1]:.0f} times as fast ({low[1]:.0f} to "
-        f"{high[1]:.0f}). Against the moment that annealing first came within 0.1% of its result: "
-        f"{middle[2]:.0f} times ({low[2]:.1f} to {high[2]:.0f})."
-    )
-
-
-if __name__ == "__main__":
-    main()
+    assert rows[:, 0].min() > 0.999, "annealing found a better filter"
+    _, ours, theirs, early = np.median(rows, axis=0)
+    more = f"; {early:.0f} against the moment that annealing came within 0.1%"
+    task = "The filter for 31 channels, to annealing's contrast; median of 9"
+    yield faster(task, ours, "SciPy's `dual_annealing`", theirs, more)

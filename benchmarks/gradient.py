@@ -1,21 +1,16 @@
 """Speed and memory of gradient removal, filtering and resampling, beside MNE's in the same run.
 
-    python -m benchmarks.gradient [--minutes 10] [--long-minutes 60]
-
 Each contestant runs in a process of its own, on a simulated 64-channel, 5 kHz recording that it
 reads from a 16-bit file, as an amplifier writes it. The hour takes 2.3 GB of temporary disk.
 """
 
-import argparse
-import multiprocessing
-import resource
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measure import alone, faster, longer, peak_gb
 from eegfmri_app.eeg.scanner.clean import high_pass
 from eegfmri_app.eeg.scanner.gradient import remove_gradient
 from eegfmri_app.eeg.scanner.scans import find_scans
@@ -79,42 +74,23 @@ def theirs(path: Path, onsets: np.ndarray) -> dict[str, float]:
     return {"seconds": time.perf_counter() - begun, "gb": peak_gb()}
 
 
-def peak_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # Linux counts KiB
-
-
-def alone(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--long-minutes", type=float, default=60, help="0 skips the long run")
-    arguments = parser.parse_args()
+def measure():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "recording.eeg"
-        onsets = alone(write_recording, path, arguments.minutes)
+        onsets = alone(write_recording, path, 10)
         short, peer = alone(ours, path, onsets), alone(theirs, path, onsets)
-        print(f"{arguments.minutes:g} simulated minutes, {N_CHANNELS} channels at {SFREQ:g} Hz")
-        print(f"  MNE   {peer['seconds']:6.1f} s  {peer['gb']:.2f} GB")
-        print(
-            f"  ours  {short['seconds']:6.1f} s  {short['gb']:.2f} GB  "
-            f"{peer['seconds'] / short['seconds']:.1f} times as fast; "
-            f"{peer['seconds'] / (short['seconds'] + short['finding']):.1f} times with the "
-            f"{short['finding']:.1f} s it takes to find the volumes"
-        )
-        if arguments.long_minutes:
-            long = alone(ours, path, alone(write_recording, path, arguments.long_minutes))
-            print(f"{arguments.long_minutes:g} simulated minutes")
-            print(
-                f"  ours  {long['seconds']:6.1f} s  {long['gb']:.2f} GB  "
-                f"{long['seconds'] / short['seconds']:.1f} times the time for "
-                f"{arguments.long_minutes / arguments.minutes:g} times the data; "
-                f"{long['finding']:.1f} s to find the volumes"
-            )
-
-
-if __name__ == "__main__":
-    main()
+        long = alone(ours, path, alone(write_recording, path, 60))
+    more = (
+        f"; {peer['seconds'] / (short['seconds'] + short['finding']):.0f} with finding the "
+        "volumes; "
+        f"{short['gb']:.1f} GB against {peer['gb']:.1f}"
+    )
+    task = "Gradient removal, filter and resampling: 64 channels, 5 kHz, 10 minutes"
+    yield faster(task, short["seconds"], "MNE", peer["seconds"], more)
+    yield longer(
+        "The same for an hour",
+        long["seconds"],
+        "10 minutes",
+        short["seconds"],
+        f"; {long['gb']:.1f} GB",
+    )

@@ -1,23 +1,16 @@
 """The max-statistic null for one predictor, beside nilearn's permuted_ols on the same cores."""
 
-import time
-
 import joblib
 import numpy as np
 from nilearn.mass_univariate import permuted_ols
 
+from benchmarks.measure import faster, timed
 from eegfmri_app.stats.correlation import correlation_test
 
 VOLUMES, VOXELS, PERMUTATIONS = 300, 60_000, 1000
 
 
-def timed(function):
-    start = time.perf_counter()
-    result = function()
-    return time.perf_counter() - start, result
-
-
-def main():
+def measure():
     rng = np.random.default_rng(0)
     predictor = rng.standard_normal((VOLUMES, 1))
     bold = rng.standard_normal((VOLUMES, VOXELS), dtype=np.float32)
@@ -39,12 +32,6 @@ def main():
     assert len(test.null_max) == PERMUTATIONS
     np.testing.assert_allclose(as_t(test.statistic), peer["t"][0], atol=1e-3)
     thresholds = np.quantile(as_t(test.null_max), 0.95), np.quantile(peer["h0_max_t"], 0.95)
-    print(
-        f"Max-statistic null on {cores} cores: {seconds:.2f} s against permuted_ols' "
-        f"{peer_seconds:.1f} s, {peer_seconds / seconds:.0f} times as fast. "
-        f"Critical t: {thresholds[0]:.2f} and {thresholds[1]:.2f}."
-    )
-
-
-if __name__ == "__main__":
-    main()
+    np.testing.assert_allclose(*thresholds, rtol=0.03)
+    task = "The null of one predictor: 300 volumes, 60,000 voxels, 1,000 permutations"
+    yield faster(task, seconds, "nilearn's `permuted_ols`", peer_seconds)

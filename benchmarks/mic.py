@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 
+from benchmarks.measure import Row, duration, faster, timed
 from eegfmri_app.methods.mic.coefficient import mic
 from eegfmri_app.methods.mic.temporal import temporal_match
 
@@ -23,28 +24,23 @@ for x, y in pairs.reshape(int(sys.argv[1]), 2, -1):
 print(time.process_time() - start, *values)
 """
 
-if __name__ == "__main__":
+
+def measure():
     rng = np.random.default_rng(0)
     mic(*rng.random((2, 20)))  # compiles it
     for n in (120, 500, 1400):
         pairs, start = rng.random((PAIRS, 2, n)), time.process_time()
         ours, seconds = [mic(x, y) for x, y in pairs], time.process_time() - start
-        line = f"n = {n}: {1000 * seconds / PAIRS:.2f} ms"
-        if python := os.environ.get("MINEPY_PYTHON"):
-            output = subprocess.check_output(
-                [python, "-c", PEER, str(PAIRS)], input=pairs.tobytes()
-            )
-            peer, *theirs = map(float, output.split())
-            line += (
-                f", {peer / seconds:.1f} times as fast as minepy, within "
-                f"{np.abs(np.subtract(ours, theirs)).max():.0e}"
-            )
-        print(line)
+        task = f"One MIC of {n:,} trials"
+        if not (python := os.environ.get("MINEPY_PYTHON")):
+            yield Row(task, duration(seconds / PAIRS), "Set MINEPY_PYTHON")
+            continue
+        output = subprocess.check_output([python, "-c", PEER, str(PAIRS)], input=pairs.tobytes())
+        peer, *theirs = map(float, output.split())
+        np.testing.assert_allclose(ours, theirs, atol=1e-5)
+        yield faster(task, seconds / PAIRS, "minepy", peer / PAIRS)
     eeg, bold = rng.standard_normal((2, 1400, 11))
     bold[:, :7] += eeg[:, :7] ** 2
-    start = time.perf_counter()
-    match = temporal_match(eeg, bold, [100] * 14)
-    print(
-        f"11 by 11, 1400 trials: {time.perf_counter() - start:.0f} s, {(match.q <= 0.05).sum()} "
-        "matches"
-    )
+    seconds, match = timed(temporal_match, eeg, bold, [100] * 14)
+    task = f"11 by 11 components, 1,400 trials, {(match.q <= 0.05).sum()} matches, with inference"
+    yield Row(task, duration(seconds))

@@ -5,6 +5,7 @@ import time
 import numpy as np
 from tensorly.regression import CP_PLSR
 
+from benchmarks.measure import faster, longer
 from eegfmri_app.methods.npls.inference import atom_null
 from eegfmri_app.methods.npls.tripls import Residual, fit_atoms
 from eegfmri_app.stats.surrogates import make_surrogates
@@ -42,10 +43,10 @@ def theirs(tensor, bold):
     return min(seconds)
 
 
-if __name__ == "__main__":
+def measure():
     data = simulated(60_000)
     own, peer = ours(*data), theirs(*data)
-    print(
-        f"a refit: {1000 * own / REFITS:.1f} ms; CP_PLSR {peer:.2f} s, {peer * REFITS / own:.0f}x"
-    )
-    print(f"ten times the voxels: {ours(*simulated(600_000)) / own:.2f} times as long")
+    task = "A null refit of 3 atoms without maps: 300 x 32 x 100 spectra, 60,000 voxels"
+    yield faster(task, own / REFITS, "TensorLy's `CP_PLSR`", peer)
+    more = ours(*simulated(600_000))
+    yield longer("The same with 600,000 voxels", more / REFITS, "60,000", own / REFITS)

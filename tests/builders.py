@@ -15,6 +15,7 @@ from eegfmri_app.cli import run as run_command
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Eeg, Run
 from eegfmri_app.eeg.montage import template_positions
+from eegfmri_app.pipeline import demo
 
 CHANNELS = ("Fz", "C3", "Cz", "C4", "Pz", "O1", "Oz", "O2")
 SPACE = "MNI152NLin2009cAsym"
@@ -190,3 +191,23 @@ def statmap(folder, contrast, stat, method="xmcc"):
 def table(folder, suffix, method="xmcc"):
     (path,) = folder.rglob(f"*_desc-{method}_{suffix}.tsv")
     return pd.read_csv(path, sep="\t")
+
+
+def demo_commands(bids, out):
+    """The demo's analysis, as a user would type it."""
+    settings = [
+        f"{name}.{key}={value}" for name, own in demo.SETTINGS.items() for key, value in own.items()
+    ]
+    for task, methods in demo.METHODS_BY_TASK.items():
+        yield [
+            bids,
+            out,
+            "participant",
+            "--task-id",
+            task,
+            "--method",
+            *methods,
+            "--set",
+            *settings,
+        ]
+    yield [bids, out, "group"]

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import find_objects, gaussian_filter
 
-from eegfmri_app.bold.volume import FWHM_PER_SIGMA
 from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.volume import FWHM_PER_SIGMA
 
 
 def has_baseline(mean: np.ndarray, spread: np.ndarray) -> bool:

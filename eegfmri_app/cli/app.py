@@ -1,6 +1,5 @@
 """The BIDS-App command."""
 
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -67,8 +66,7 @@ def app(
 
         if job.work_dir or not dry_run:
             check_folders(job)
-        with resources.caches(job.work_dir, job.output_dir) as folder:
-            job = replace(job, cache_dir=folder)
+        with resources.caches(job.work_dir, job.output_dir):
             if not dry_run:
                 with progress.on_screen(bool(verbose)):
                     reports = launch.run(job, analysis_level)

@@ -15,16 +15,16 @@ from eegfmri_app.pipeline import resources
 
 
 @contextmanager
-def _working(output: Path, nprocs: int, verbose: int) -> Iterator[Path]:
+def _working(output: Path, nprocs: int, verbose: int) -> Iterator[None]:
     """Bounded threads, progress on screen, and a folder for caches."""
     from eegfmri_app.pipeline import progress
 
     with (
         resources.threads(nprocs),
-        resources.caches(None, output) as caches,
+        resources.caches(None, output),
         progress.on_screen(bool(verbose)),
     ):
-        yield caches
+        yield
 
 
 @click.command(cls=options.Command, context_settings=options.HELP)
@@ -34,10 +34,10 @@ def _working(output: Path, nprocs: int, verbose: int) -> Iterator[Path]:
 def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     """Simulate a small study in DIR, analyse it at both levels, print the report's path."""
     nprocs = nprocs or resources.available_cores()
-    with _working(folder, nprocs, verbose) as caches:
+    with _working(folder, nprocs, verbose):
         from eegfmri_app.pipeline.demo import run_demo
 
-        report = run_demo(folder.absolute(), nprocs, caches)
+        report = run_demo(folder.absolute(), nprocs)
     click.echo(report)
 
 

@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 from nibabel import orientations
 
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.core.words import count
 from eegfmri_app.dataset.bold_file import BoldTiming, chunks, open_image, reading
 from eegfmri_app.dataset.preprocessed import BoldFiles

@@ -1,7 +1,6 @@
 """Writing so that a final name never holds a partial file."""
 
 import json
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -15,12 +14,6 @@ from eegfmri_app.errors import writing
 PARTIAL = ".partial-"
 
 
-def _flush(path: Path) -> None:
-    """A network file system reports a full disk only now, and a power cut must find it whole."""
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """A place to write `path` and its companions; they move, `path` last, once all are whole."""
@@ -29,10 +22,7 @@ def staged(path: Path) -> Iterator[Path]:
         staging = Path(tempfile.mkdtemp(prefix=f"{PARTIAL}{path.name[:100]}-", dir=path.parent))
         try:
             yield staging / path.name
-            files = sorted(staging.iterdir(), key=lambda file: file.name == path.name)
-            for file in files:
-                _flush(file)
-            for file in files:
+            for file in sorted(staging.iterdir(), key=lambda file: file.name == path.name):
                 touched.note_written(file.replace(path.parent / file.name))
         finally:
             shutil.rmtree(staging, ignore_errors=True)

@@ -5,14 +5,17 @@ three-layer boundary-element model of fsaverage.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.resources import files
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 from nibabel.affines import apply_affine
-from nilearn.datasets import load_mni152_gm_template
 from scipy.ndimage import uniform_filter
+
+from eegfmri_app.core.cache import cached
+from eegfmri_app.core.template import template
 
 _CONDUCTIVITY = {
     FIFF.FIFFV_BEM_SURF_ID_HEAD: 0.3,
@@ -81,10 +84,24 @@ def _surfaces(subdivision: int) -> list[dict[str, object]]:
     ]
 
 
+@lru_cache(maxsize=1)
+def _solution(subdivision: int) -> mne.bem.ConductorModel:
+    """It takes seconds, and is the same for every cap."""
+    surfaces = _surfaces(subdivision)
+
+    def solve() -> dict[str, np.ndarray]:
+        model = mne.make_bem_solution(surfaces, verbose="error")
+        return {key: np.asarray(value) for key, value in model.items() if key != "surfs"}
+
+    stored = cached(f"head{subdivision}", mne.__version__.encode(), solve)
+    fields = {key: value if value.ndim else value.item() for key, value in stored.items()}
+    return mne.bem.ConductorModel(fields, surfs=surfaces)
+
+
 def grey_matter(spacing: int) -> np.ndarray:
     """MNI points (sources, 3) in mm, on a grid of `spacing` mm, where grey matter prevails."""
-    image = load_mni152_gm_template()
-    share = uniform_filter(np.asarray(image.dataobj, dtype=np.float32), spacing)
+    image = template("gm")
+    share = uniform_filter(image.data, spacing)
     first = np.rint(apply_affine(np.linalg.inv(image.affine), [0, 0, 0])).astype(int) % spacing
     coarse = share[first[0] :: spacing, first[1] :: spacing, first[2] :: spacing]
     return np.asarray(apply_affine(image.affine, first + spacing * np.argwhere(coarse > 0.3)))
@@ -104,9 +121,14 @@ def template_forward(
     points = (grey_matter(spacing) if points is None else points) / 1000
     normals = np.tile([0.0, 0, 1], (len(points), 1))
     sources = mne.setup_volume_source_space(pos={"rr": points, "nn": normals}, verbose="error")
-    model = mne.make_bem_solution(_surfaces(subdivision), verbose="error")
     return mne.make_forward_solution(
-        info, head_to_mni(), sources, model, meg=False, mindist=2.0, verbose="error"
+        info,
+        head_to_mni(),
+        sources,
+        _solution(subdivision),
+        meg=False,
+        mindist=2.0,
+        verbose="error",
     )
 
 

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.grid import TEMPLATE_SPACE, Grid
 from eegfmri_app.eeg.head_model import template_lead_field
 
-SPACE = "MNI152NLin2009aSym"
 SPACING = 8  # mm
 
 
@@ -19,7 +18,7 @@ def source_grid(points: np.ndarray) -> tuple[Grid, np.ndarray]:
     indices = np.rint((points - corner) / SPACING).astype(int)
     mask, affine = np.zeros(indices.max(axis=0) + 1, dtype=bool), np.diag([SPACING] * 3 + [1.0])
     mask[tuple(indices.T)], affine[:3, 3] = True, corner
-    return Grid(mask, affine, SPACE), np.lexsort(indices.T[::-1])
+    return Grid(mask, affine, TEMPLATE_SPACE), np.lexsort(indices.T[::-1])
 
 
 @lru_cache(maxsize=2)

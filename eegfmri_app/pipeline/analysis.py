@@ -110,7 +110,9 @@ class Analysis:
         for found, read in looks:
             step = self._plan.eeg_step(found.pair)
             made = self._provenance(step.inputs, step.settings)
-            eeg = self._once(step, read, partial(clean_eeg, found, self._settings, self._job, made))
+            eeg = self._once(
+                step, read, partial(clean_eeg, found, self._settings, self._job.output_dir, made)
+            )
             prepared.append(prepare(found, eeg, bold, self._settings, self._job.output_dir))
         return prepared
 

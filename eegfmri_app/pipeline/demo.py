@@ -9,7 +9,10 @@ from eegfmri_app.pipeline.participant import run_participants
 from eegfmri_app.pipeline.progress import Steps
 from eegfmri_app.simulate.study import Study, write_study
 
-_METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm", "npls"]}
+# One task shows the cleaning of raw EEG; the other is spared the time that it takes.
+STUDY = Study(tasks=("ssvep", "rest"), corrected=("rest",))
+METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm", "npls"]}
+SETTINGS = {"xmcc": {"frequency": STUDY.frequency}, "fss": {"frequency": STUDY.frequency}}
 
 
 def simulate(folder: Path, study: Study) -> None:
@@ -18,16 +21,10 @@ def simulate(folder: Path, study: Study) -> None:
     steps.finish()
 
 
-def run_demo(folder: Path, nprocs: int, cache_dir: Path | None = None) -> Path:
+def run_demo(folder: Path, nprocs: int) -> Path:
     """Write `folder`/bids and `folder`/output, and return the group's report."""
-    # One task shows the cleaning of raw EEG; the other is spared the time that it takes.
-    study = Study(tasks=tuple(_METHODS_BY_TASK), corrected=("rest",))
-    simulate(folder / "bids", study)
-    flicker = {"frequency": study.frequency}
-    for task, methods in _METHODS_BY_TASK.items():
-        selection = Selection(folder / "bids", tasks=[task])
-        values = {"method": methods, "xmcc": flicker, "fss": flicker}
-        run_participants(
-            Job(selection, folder / "output", values, nprocs=nprocs, cache_dir=cache_dir)
-        )
+    simulate(folder / "bids", STUDY)
+    for task, methods in METHODS_BY_TASK.items():
+        selection, values = Selection(folder / "bids", tasks=[task]), {"method": methods} | SETTINGS
+        run_participants(Job(selection, folder / "output", values, nprocs=nprocs))
     return run_group(Job(Selection(folder / "bids"), folder / "output", nprocs=nprocs))

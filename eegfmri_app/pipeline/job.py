@@ -23,7 +23,6 @@ class Job:
     memory: int | None = None  # bytes
     work_dir: Path | None = None
     validate: bool = True
-    cache_dir: Path | None = None  # `work_dir`, or what stands in for it
 
     @property
     def ledger(self) -> Ledger:

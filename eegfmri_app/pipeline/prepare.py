@@ -20,7 +20,6 @@ from eegfmri_app.derivatives.names import Source, safe_label
 from eegfmri_app.derivatives.writer import APP_NAME, Provenance
 from eegfmri_app.pipeline import config, eeg_summary
 from eegfmri_app.pipeline.cautions import cautions
-from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.ledger import Kept
 from eegfmri_app.pipeline.prepare_bold import prepare_bold, with_confounds, without_bold
 from eegfmri_app.pipeline.prepare_eeg import prepare_eeg
@@ -96,16 +95,16 @@ def _row(run: Run, found: Inspection) -> dict[str, Any]:
     }
 
 
-def clean_eeg(found: Inspection, settings: CommonSettings, job: Job, made: Provenance) -> Kept:
+def clean_eeg(found: Inspection, settings: CommonSettings, root: Path, made: Provenance) -> Kept:
     """Write a run's cleaned EEG, and give all that `prepare` needs of it."""
     pair = found.pair
-    cleaned = prepare_eeg(found, settings.eeg, settings.random_seed % 2**32, job.cache_dir)
+    cleaned = prepare_eeg(found, settings.eeg, settings.random_seed % 2**32)
     eeg, summary = cleaned.eeg, eeg_summary.EegSummary(found, cleaned, settings.eeg)
     # EEG names have no dir-, rec- or ce-, so acq- takes over what tells the runs apart.
     keys = ("acquisition", "ceagent", "reconstruction", "direction")
     acquisition = "".join(pair.entities.get(key, "") for key in keys)
     own = {"acquisition": acquisition, "run": pair.entities.get("run")}
-    write_clean_eeg(job.output_dir, Source.of(pair.entities), own, eeg, summary.recording(), made)
+    write_clean_eeg(root, Source.of(pair.entities), own, eeg, summary.recording(), made)
     return Kept(
         {"sfreq": eeg.sfreq, "channels": eeg.channels, "band": eeg.band}
         | {"row": summary.row(), "steps": summary.steps(), "warnings": summary.warnings()},

@@ -1,7 +1,6 @@
 """From a recording on disk to cleaned EEG."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -94,9 +93,7 @@ def _interpolate(found: Inspection, data: np.ndarray, good: np.ndarray) -> list[
     return [int(row) for row in placed[bad]]
 
 
-def prepare_eeg(
-    found: Inspection, settings: EegSettings, seed: int = 0, cache_dir: Path | None = None
-) -> PreparedEeg:
+def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> PreparedEeg:
     channels, positions = found.eeg.channels, found.eeg.positions
     artifacts, sfreq = remove_scanner_artifacts(found, settings)
     band = (settings.high_pass, min(settings.low_pass, PASSBAND * sfreq))
@@ -134,7 +131,7 @@ def prepare_eeg(
         else marked
     )
 
-    weights, reference = reference_weights(found, good, settings, cache_dir)
+    weights, reference = reference_weights(found, good, settings)
     data[scalp] -= weights.astype(np.float32) @ data[good]
     interpolated = _interpolate(found, data, good)
     used = np.union1d(good, interpolated).astype(int)

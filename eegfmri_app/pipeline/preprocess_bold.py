@@ -9,11 +9,11 @@ import numpy as np
 
 from eegfmri_app.bold.raw import normalise, realign, resample, signals
 from eegfmri_app.bold.raw.normalise import Anatomy, Normalisation
-from eegfmri_app.bold.volume import Volume
 from eegfmri_app.core import touched
 from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE
 from eegfmri_app.core.result import Figure
 from eegfmri_app.core.settings import BoldSettings
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.dataset.raw_bold import RawSeries, read_raw, read_t1, slice_delays

@@ -6,6 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from eegfmri_app.core.cache import cached
 from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.core.text import require_file
 from eegfmri_app.core.words import listing
@@ -15,7 +16,6 @@ from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.eeg.head_model import template_lead_field
 from eegfmri_app.eeg.reference import rest_weights
 from eegfmri_app.errors import DataError
-from eegfmri_app.pipeline.cache import cached
 
 # With fewer channels the average is no neutral reference: it takes away much of the signal.
 _MIN_CHANNELS_FOR_AVERAGE = 16
@@ -34,7 +34,7 @@ def _own_gains(path: Path, names: Sequence[str]) -> np.ndarray:
     return np.asarray(forward["sol"]["data"][rows])
 
 
-def _template_gains(found: Inspection, cache_dir: Path | None, good: np.ndarray) -> np.ndarray:
+def _template_gains(found: Inspection, good: np.ndarray) -> np.ndarray:
     positions, names = found.eeg.positions, found.eeg.channels.names
     if unplaced := [names[row] for row in good if np.isnan(positions[row]).any()]:
         raise DataError(
@@ -45,7 +45,6 @@ def _template_gains(found: Inspection, cache_dir: Path | None, good: np.ndarray)
     # The whole cap, so that participants with different bad channels share one model.
     placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
     field = cached(
-        cache_dir,
         f"leadfield{_REST_SPACING_MM}mm",
         positions[placed].round(4).tobytes(),
         lambda: vars(template_lead_field(positions[placed], _REST_SPACING_MM)),
@@ -54,7 +53,7 @@ def _template_gains(found: Inspection, cache_dir: Path | None, good: np.ndarray)
 
 
 def reference_weights(
-    found: Inspection, good: np.ndarray, settings: EegSettings, cache_dir: Path | None
+    found: Inspection, good: np.ndarray, settings: EegSettings
 ) -> tuple[np.ndarray, str]:
     """The mixture of the `good` channels that is subtracted from all, and its name."""
     choice, channels, path = settings.reference, found.eeg.channels, found.eeg.signal.path
@@ -72,7 +71,7 @@ def reference_weights(
             )
             gains, model = _own_gains(own, names), "the given forward solution"
         else:
-            gains, model = _template_gains(found, cache_dir, good), "a three-layer fsaverage model"
+            gains, model = _template_gains(found, good), "a three-layer fsaverage model"
         return rest_weights(gains), f"infinity, by REST (Yao, 2001) with {model}"
     if isinstance(choice, str):
         return np.full(len(good), 1 / len(good)), "the average of the good channels"

@@ -9,6 +9,7 @@ from pathlib import Path
 import platformdirs
 from threadpoolctl import threadpool_limits
 
+from eegfmri_app import CACHE_VARIABLE
 from eegfmri_app.errors import writing
 
 _THREADS = (
@@ -95,14 +96,15 @@ def caches(work_dir: Path | None, output_dir: Path) -> Iterator[Path]:
     numba and matplotlib read their variables when they are first imported.
     """
     if not work_dir and (own := _own_cache()):
-        yield own
+        with _environment({CACHE_VARIABLE: str(own)}):
+            yield own
         return
     with ExitStack() as stack:
         folder = work_dir or Path(stack.enter_context(_temporary(output_dir)))
         places = {
             "NUMBA_CACHE_DIR": "numba",
             "MPLCONFIGDIR": "matplotlib",
-            "_MNE_FAKE_HOME_DIR": "",
+            CACHE_VARIABLE: "",
         }
         stack.enter_context(_environment({key: str(folder / own) for key, own in places.items()}))
         yield folder

@@ -6,62 +6,66 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from nibabel.affines import apply_affine
-from scipy.ndimage import map_coordinates
 
-from eegfmri_app.bold.template import template
 from eegfmri_app.core.grid import Grid, is_mni
+from eegfmri_app.core.template import template
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.plots.canvas import as_png, new_figure
 
 _PIXELS = 160
 _SLAB_VOXELS = 4  # thinner than this, a cut across the slab shows nothing
 
 
-def _sample(volume: np.ndarray, affine: np.ndarray, points: np.ndarray, order: int) -> np.ndarray:
-    voxels = np.moveaxis(apply_affine(np.linalg.inv(affine), points), -1, 0)
-    outside = 0 if order else np.nan
-    return np.asarray(
-        map_coordinates(volume, voxels, order=order, mode="grid-constant", cval=outside)
-    )
-
-
 class _Slicer:
     """Cuts along the world's axes, or along the image's own where there is no template."""
 
     def __init__(self, grid: Grid, values: np.ndarray) -> None:
-        self.overlay = grid.volume(values.astype(np.float32), outside=np.nan)
-        self.affine = grid.affine
         self.on_template = is_mni(grid.space)
+        affine = grid.affine if self.on_template else _upright(grid)
+        self.overlay = Volume(grid.volume(values.astype(np.float32), outside=np.nan), affine)
         if self.on_template:
-            self.background, self.background_affine = template().data, template().affine
+            self.background = template()
             self.low, self.high = np.array([[-80, -112, -72], [80, 80, 88]])
         else:
             background = grid.mask if grid.background is None else grid.background
-            self.background = np.nan_to_num(background.astype(np.float32))
-            self.affine = self.background_affine = _upright(grid)
-        self.voxels = apply_affine(self.affine, np.argwhere(grid.mask))
+            self.background = Volume(np.nan_to_num(background.astype(np.float32)), affine)
+        self.voxels = self.overlay.points(grid.mask)
         if not self.on_template:
             margin = grid.voxel_size.max()
             self.low, self.high = self.voxels.min(axis=0) - margin, self.voxels.max(axis=0) + margin
-        self.limits = np.percentile(self.background[::2, ::2], [1, 99.9])
+        self.limits = (
+            (0, 0.92) if self.on_template else np.percentile(self.background.data, [1, 99.9])
+        )
 
-    def draw(self, axes: Axes, axis: int, position: float, colours: ScalarMappable) -> None:
+    def size(self, axis: int) -> np.ndarray:
+        """Width and height of a cut, in mm."""
+        return np.delete(self.high - self.low, axis)
+
+    def draw(
+        self, axes: Axes, box: Bbox, axis: int, position: float, colours: ScalarMappable
+    ) -> None:
+        """One cut, into a `box` of the axes' own coordinates."""
         across, up = (other for other in range(3) if other != axis)
         points = np.full((_PIXELS, _PIXELS, 3), position, dtype=float)
         points[..., across] = np.linspace(self.low[across], self.high[across], _PIXELS)
         points[..., up] = np.linspace(self.low[up], self.high[up], _PIXELS)[:, None]
-        extent = (self.low[across], self.high[across], self.low[up], self.high[up])
-        anatomy = _sample(self.background, self.background_affine, points, int(self.on_template))
+        anatomy = self.background.at(points, int(self.on_template))
         low, high = min(self.limits[0], 0), self.limits[1] * 1.15
-        axes.imshow(anatomy, "gray", vmin=low, vmax=high, origin="lower", extent=extent)
-        overlay = _sample(self.overlay, self.affine, points, 0)
-        axes.imshow(
-            colours.to_rgba(overlay), origin="lower", extent=extent, interpolation="nearest"
-        )
-        axes.set(facecolor="black", xticks=[], yticks=[])
-        axes.set_xlabel(f"{'xyz'[axis]} = {round(position)} mm", labelpad=2)
+        grey = np.clip((anatomy - low) / ((high - low) or 1), 0, 1)[..., None] * 255
+        overlay = colours.to_rgba(self.overlay.at(points, 0, np.nan), bytes=True)
+        picture = np.where(overlay[..., 3:] > 0, overlay[..., :3], grey).astype(np.uint8)
+        extent = (box.x0, box.x1, box.y0, box.y1)
+        axes.imshow(picture, origin="lower", extent=extent, interpolation="nearest")
+        backing = {"facecolor": "black", "linewidth": 0, "pad": 1}
         for side, letter in zip((0.07, 0.93), "LR" if axis else "PA", strict=True):
-            axes.text(side, 0.95, letter, c="w", ha="center", va="top", transform=axes.transAxes)
+            x, y = box.x0 + side * box.width, box.y0 + 0.95 * box.height
+            axes.text(x, y, letter, c="w", ha="center", va="top", bbox=backing)
+
+
+def _place(axis: int, position: float) -> str:
+    return f"{'xyz'[axis]} = {round(position)} mm"
 
 
 def _upright(grid: Grid) -> np.ndarray:
@@ -82,7 +86,9 @@ def peak_slice(axes: Axes, grid: Grid, values: np.ndarray, shown: np.ndarray) ->
     )
     top = float(np.abs(values).max()) or 1.0
     colours = ScalarMappable(Normalize(-top, top), "RdYlBu_r")
-    slicer.draw(axes, axis, slicer.voxels[np.argmax(values), axis], colours)
+    position = slicer.voxels[np.argmax(values), axis]
+    slicer.draw(axes, Bbox.from_bounds(0, 0, *slicer.size(axis)), axis, position, colours)
+    axes.set(xticks=[], yticks=[], xlabel=_place(axis, position))
 
 
 @as_png
@@ -115,19 +121,22 @@ def brain_map(
             [(2, height) for height in np.unique(heights)],
         ]
     figure = new_figure(4.4 if len(rows) == 2 else 3.2, constrained=False)
-    layout = figure.add_gridspec(
-        len(rows),
-        1,
-        height_ratios=[1.9, 1][: len(rows)],
-        left=0.01,
-        right=0.89,
-        top=0.98,
-        bottom=0.07,
-        hspace=0.16,
-    )
-    for row, cuts in enumerate(rows):
-        cells = layout[row].subgridspec(1, len(cuts), wspace=0.04)
+    # One set of axes, in inches, holds all cuts; one for each took most of the time.
+    axes, (width, height) = figure.add_axes((0, 0, 1, 1)), figure.get_size_inches()
+    edges = height * np.array([1, 0.36, 0] if len(rows) == 2 else [1, 0])
+    for cuts, top, bottom in zip(rows, edges, edges[1:], strict=False):
+        step = 0.89 * width / len(cuts)
         for column, (axis, position) in enumerate(cuts):
-            slicer.draw(figure.add_subplot(cells[column]), axis, position, colours)
+            cell = Bbox.from_extents(
+                column * step + 0.05, bottom + 0.28, (column + 1) * step, top - 0.05
+            )
+            size = slicer.size(axis) * (cell.size / slicer.size(axis)).min()
+            box = Bbox([cell.min + (cell.size - size) / 2, cell.max - (cell.size - size) / 2])
+            slicer.draw(axes, box, axis, position, colours)
+            axes.text(
+                box.x0 + box.width / 2, box.y0 - 0.04, _place(axis, position), ha="center", va="top"
+            )
+    axes.set(xlim=(0, width), ylim=(0, height))
+    axes.set_axis_off()
     figure.colorbar(colours, figure.add_axes((0.91, 0.15, 0.016, 0.75)), label=label)
     return figure

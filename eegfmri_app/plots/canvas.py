@@ -32,7 +32,9 @@ def _picture(draw: Callable[[], Figure]) -> bytes:
     }
     buffer = io.BytesIO()
     with mpl.rc_context(style):
-        draw().savefig(buffer, format="png", metadata={"Software": None})
+        draw().savefig(
+            buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
     return buffer.getvalue()
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegfmri_app.bold import template
 from eegfmri_app.bold.raw.normalise import Warp
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core import template
 from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.plots.canvas import BLUE, GREY, ORANGE, as_png, new_figure
 
 _CARPET_VOXELS = 400

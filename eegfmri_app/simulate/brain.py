@@ -10,8 +10,8 @@ from scipy import ndimage, signal
 
 from eegfmri_app.bold.confounds import MOTION, framewise_displacement
 from eegfmri_app.bold.hrf import double_gamma
-from eegfmri_app.bold.template import template
 from eegfmri_app.core.grid import TEMPLATE_SPACE, Grid
+from eegfmri_app.core.template import template
 from eegfmri_app.simulate.paradigms import Region
 from eegfmri_app.simulate.signals import autoregressive
 

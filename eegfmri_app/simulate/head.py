@@ -8,8 +8,8 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from eegfmri_app.bold import template
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core import template
+from eegfmri_app.core.volume import Volume
 
 # Grey matter, white matter, fluid, bone, scalp, and the neck and face.
 _CONTRAST = {"t1": (550, 850, 150, 70, 1000, 500), "bold": (1000, 800, 1150, 40, 350, 250)}

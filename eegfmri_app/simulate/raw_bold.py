@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import fft
 
 from eegfmri_app.bold.confounds import MOTION
-from eegfmri_app.bold.volume import Volume
 from eegfmri_app.core.grid import Grid
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.simulate.head import Head, acquire, with_noise
 
 _VIEW_MM = np.array([176, 208, 160])

@@ -44,11 +44,11 @@ def output(*command):
     return subprocess.run(command, capture_output=True, text=True).stdout.strip()
 
 
-def wait_until(condition, seconds):
+def wait_until(condition, seconds, pause=0.2):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "it took too long"
-        time.sleep(0.2)
+        time.sleep(pause)
 
 
 def _free_ports():

@@ -1,8 +1,8 @@
 """Reruns, jobs that share a folder, and jobs that are cut short."""
 
-import errno
 import os
 import re
+import resource
 import shutil
 import signal
 import subprocess
@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from eegfmri_app.derivatives import atomic
 from eegfmri_app.pipeline import resources, turns, workers
 from tests import builders
 from tests.builders import app
@@ -86,19 +85,15 @@ def test_a_file_that_a_method_reads_and_the_groups_inputs_are_watched(dataset, t
     assert rerun(own, level="group")["xmcc"].endswith("has changed")
 
 
-def test_a_full_disk_leaves_whole_files_and_a_rerun_mends_it(dataset, tmp_path, rerun, monkeypatch):
+def test_a_full_disk_leaves_whole_files_and_a_rerun_mends_it(dataset, tmp_path, rerun):
     small.fill(dataset, 1)
     assert app(dataset.root, tmp_path / "fresh", "participant", "--nprocs", 1, *small.SETTINGS) == 0
-    room = iter(range(40))
-
-    def flush(path):
-        if next(room, None) is None:
-            path.write_bytes(b"")
-            raise OSError(errno.ENOSPC, "No space left on device")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(atomic, "_flush", flush)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, before[1]))  # less than the cleaned EEG
+    try:
         rerun(code=73)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
     for name in small.results(tmp_path / "out"):
         small.assert_same_file(tmp_path / "out" / name, tmp_path / "fresh" / name, 0)
     rerun()

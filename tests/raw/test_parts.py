@@ -12,7 +12,7 @@ from eegfmri_app.bold.raw import resample
 from eegfmri_app.bold.raw.realign import realign
 from eegfmri_app.bold.raw.signals import confounds_table
 from eegfmri_app.bold.raw.timing import unsteady_volumes
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.dataset.raw_bold import read_raw, slice_delays
 from eegfmri_app.simulate.head import Head
 from tests import builders

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core.volume import Volume
 
 _BRIDGE_MM = 5  # scalp, and whatever joins it to the brain, is thinner than twice this
 

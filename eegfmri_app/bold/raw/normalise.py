@@ -8,9 +8,9 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from eegfmri_app.bold import template
 from eegfmri_app.bold.raw import masks, register
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core import template
+from eegfmri_app.core.volume import Volume
 
 GOOD_OVERLAP = 0.85
 GOOD_LIKENESS = 0.25

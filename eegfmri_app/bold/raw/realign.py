@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from eegfmri_app.bold.raw import masks
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core.volume import Volume
 
 THINNEST = 4  # slices; across fewer, motion cannot be seen
 _POINTS = 12_000
@@ -71,10 +71,10 @@ class _Level:
         self._points = apply_affine(np.linalg.inv(frame) @ reference.affine, voxels.T[best])
         self._values, self._trust = _sample(spline, voxels[:, best]), trust[best]
         turns = np.cross(self._points, slopes[best]) / _RADIUS_MM
-        free = np.r_[thick, np.roll(thick, 1) & np.roll(thick, 2)]
+        self.free = np.r_[thick, np.roll(thick, 1) & np.roll(thick, 2)]
         # The last two columns take up changes of overall brightness.
         self._design = np.column_stack(
-            [np.hstack([slopes[best], turns]) * free, self._values / 100, np.ones(len(best))]
+            [np.hstack([slopes[best], turns]) * self.free, self._values / 100, np.ones(len(best))]
         )
 
     def fit(self, image: Volume, pose: np.ndarray) -> np.ndarray:
@@ -82,7 +82,8 @@ class _Level:
         spline, to_voxels = _splined(image, self._fwhm), np.linalg.inv(image.affine) @ self._frame
         fitted = np.zeros(len(self._values))
         for number in range(_MOST_STEPS):
-            voxels = apply_affine(to_voxels @ pose, self._points).T
+            matrix = to_voxels @ pose
+            voxels = matrix[:3, :3] @ self._points.T + matrix[:3, 3:]
             values, weights = _sample(spline, voxels), self._trust * _trust(voxels, spline.shape)
             if not (level := weights @ values) > 0:
                 break
@@ -130,12 +131,15 @@ class Aligner:
     def motion(self, pose: np.ndarray) -> np.ndarray:
         """Shifts in mm and turns in radians, about the head's centre and the image's axes."""
         own = self._own(pose)
-        return np.r_[own[:3, 3], Rotation.from_matrix(own[:3, :3]).as_euler("xyz")]
+        motion = np.r_[own[:3, 3], Rotation.from_matrix(own[:3, :3]).as_euler("xyz")]
+        return np.where(self._fine.free, motion, 0)  # rounding errors would become regressors
 
 
 def moved_back(image: Volume, pose: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The image's values at points of the reference, by one cubic interpolation."""
-    return _sample(_splined(image, 0), image.voxels(apply_affine(pose, points)))
+    return _sample(
+        _splined(image, 0), Volume(image.data, np.linalg.inv(pose) @ image.affine).voxels(points)
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import SimpleITK as sitk
 from nibabel.affines import from_matvec
 
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core.volume import Volume
 
 _BINS = 24
 _SAMPLES = 6000

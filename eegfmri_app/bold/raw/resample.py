@@ -8,12 +8,12 @@ import pandas as pd
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
-from eegfmri_app.bold import template
 from eegfmri_app.bold.raw import masks, realign, timing
 from eegfmri_app.bold.raw.normalise import Normalisation
 from eegfmri_app.bold.raw.signals import confounds_table
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core import template
 from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE, Grid
+from eegfmri_app.core.volume import Volume
 
 COARSEST_MM = 12  # on larger voxels, the error of a motion estimate exceeds usual motion
 _FEWEST_TISSUE_POINTS = 10
@@ -91,7 +91,8 @@ def in_template(fit: Normalisation, voxel_size: float) -> Target:
 
 def in_own_space(reference: Volume, stored: Volume, fit: Normalisation | None) -> Target:
     """On the voxels of `stored`: the same as the reference's, in the order of the user's file."""
-    brain = Volume(masks.epi_brain(reference).astype(np.uint8), reference.affine)
+    # With its rim, where a voxel is only partly brain. Voxels without signal go later.
+    brain = Volume(ndimage.binary_dilation(masks.epi_brain(reference)), reference.affine)
     grid = Grid(brain.at(stored.points(), order=0) > 0, stored.affine, NATIVE_SPACE)
     return Target(grid, grid.coordinates(), _tissues(fit if fit and fit.is_good else None))
 

@@ -123,12 +123,11 @@ def fit_waveforms(
     n_knots = int(duration * knot_rate)
     splines = _splines(starts, n_knots, knot_rate, sfreq, data.shape[1])
     weights = weights / np.maximum(np.sqrt(np.mean(weights**2, axis=0)), 1e-30)
-    mixing = sparse.kron(weights, sparse.eye(n_knots), format="csr")
     weighted = splines.T
     if trust is not None:
         at = np.arange(data.shape[1]) * WORKING_RATE / sfreq
         weighted = weighted @ sparse.diags(np.interp(at, np.arange(len(trust)), trust) ** 2)
-    gram = (mixing.T @ (weighted @ splines @ mixing)).toarray()
+    gram = _mixed(weighted @ splines, weights)
     # With a steady heart, overlapping waveforms cannot be told apart, nor do they need to be.
     gram[np.diag_indices_from(gram)] += 1e-4 * gram.diagonal().mean()
     factor = linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
@@ -140,6 +139,22 @@ def fit_waveforms(
         each = weights @ knots.reshape(weights.shape[1], -1)
         fit[channels] = (splines @ each.reshape(splines.shape[1], -1)).T
     return fit
+
+
+def _mixed(overlaps: sparse.spmatrix, weights: np.ndarray) -> np.ndarray:
+    """K' `overlaps` K for K = kron(`weights`, I), summed over the pairs of beats that overlap."""
+    (n_beats, n_waveforms), entries = weights.shape, overlaps.tocoo()
+    n_knots = overlaps.shape[0] // n_beats
+    (beat, knot), (other, its_knot) = (np.divmod(each, n_knots) for each in entries.coords)
+    reach = int(np.abs(other - beat).max(initial=0))
+    by_pair = sparse.coo_array(
+        (entries.data, (knot * n_knots + its_knot, (other - beat + reach) * n_beats + beat)),
+        shape=(n_knots**2, (2 * reach + 1) * n_beats),
+    )
+    neighbours = np.array([np.roll(weights, -step, axis=0) for step in range(-reach, reach + 1)])
+    products = (weights[:, :, None] * neighbours[:, :, None, :]).reshape(-1, n_waveforms**2)
+    gram = (by_pair @ products).reshape(n_knots, n_knots, n_waveforms, n_waveforms)
+    return np.asarray(gram.transpose(2, 0, 3, 1).reshape(n_knots * n_waveforms, -1))
 
 
 def _splines(

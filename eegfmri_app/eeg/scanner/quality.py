@@ -45,10 +45,7 @@ def slice_residue(
         return SliceResidue(np.array([]), np.array([]))
     # A segment of one volume merges the lines at multiples of 1 / TR into the slice harmonic.
     length = min(int(max(scan.period, 1.0) * sfreq), scanning.shape[1])
-    spectra = [
-        signal.welch(row.astype(float), sfreq, nperseg=length, nfft=4 * length) for row in live
-    ]
-    grid, power = spectra[0][0], np.array([spectrum for _, spectrum in spectra])
+    grid, power = signal.welch(np.array(live), sfreq, nperseg=length, nfft=4 * length)
     harmonics = np.arange(frequency, 0.4 * sfreq, frequency)
     decibels = []
     for harmonic in harmonics:

@@ -25,7 +25,9 @@ class Volume:
 
     def voxels(self, points: np.ndarray) -> np.ndarray:
         """The indices (3, ...) of points (..., 3) in mm."""
-        return np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
+        inverse = np.linalg.inv(self.affine)
+        flat = inverse[:3, :3] @ points.reshape(-1, 3).T + inverse[:3, 3:]
+        return np.asarray(flat.reshape(3, *points.shape[:-1]))
 
     def at(self, points: np.ndarray, order: int = 1, outside: float = 0) -> np.ndarray:
         return np.asarray(

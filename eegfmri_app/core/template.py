@@ -8,7 +8,7 @@ import nibabel as nib
 import numpy as np
 from scipy import ndimage
 
-from eegfmri_app.bold.volume import Volume
+from eegfmri_app.core.volume import Volume
 
 
 @cache
