@@ -26,10 +26,11 @@ _SUBMISSION = """\
 #!/bin/bash
 set -euo pipefail
 cd -- "$(dirname -- "$0")"
-array=$(sbatch --parsable participants.sbatch)
+here=${PWD//%/%%}  # Slurm reads % in a log's path as a placeholder
+array=$(sbatch --parsable --output="$here/participant-%a.out" participants.sbatch)
 echo "Participants: job array ${array%%;*}"
 # afterany, so that the group's report lists those who failed.
-group=$(sbatch --parsable --dependency="afterany:${array%%;*}" group.sbatch)
+group=$(sbatch --parsable --output="$here/group.out" --dependency="afterany:${array%%;*}" group.sbatch)
 echo "Group: job ${group%%;*}"
 """
 
@@ -110,6 +111,10 @@ def write_scripts(job: Job, cluster: Cluster) -> Path:
     settings = config.build_settings(job.values, job.config)
     config.require_runnable(settings)
     check_folders(job)
+    if "\\" in str(job.output_dir):
+        raise SettingsError(
+            "Slurm cannot log to a path with a backslash.", "Rename it.", job.output_dir
+        )
     if cluster.image and not cluster.image.exists():
         raise MissingInputError("there is no such image.", "Check --image.", cluster.image)
     for folder in cluster.binds:
@@ -140,7 +145,6 @@ def write_scripts(job: Job, cluster: Cluster) -> Path:
         "participants.sbatch": _script(
             [
                 array,
-                "--output=participant-%a.out",
                 *options("participant", cluster.time, job.memory),
             ],
             subjects,
@@ -148,7 +152,7 @@ def write_scripts(job: Job, cluster: Cluster) -> Path:
             "$SLURM_ARRAY_TASK_ID",
         ),
         "group.sbatch": _script(
-            ["--output=group.out", *options("group", cluster.group_time, cluster.group_memory)],
+            [*options("group", cluster.group_time, cluster.group_memory)],
             subjects,
             _command(job, cluster, folder, "group"),
             "@",

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -51,7 +52,9 @@ def test_a_rerun_repeats_only_what_changed_and_says_why(dataset, tmp_path, rerun
 
     why = "xmcc.lag was 4.0 and is now 6.0"
     assert rerun("xmcc.lag=6") == {"xmcc": why, "quality": why}
-    assert all(times(out)[name] == time for name, time in before.items() if "clean" in name.name)
+    assert all(
+        times(out)[name] == time for name, time in before.items() if name.parent.name == "eeg"
+    )
     assert app(dataset.root, tmp_path / "fresh", "participant", *small.SETTINGS, "xmcc.lag=6") == 0
     for stat in ("r", "pfwe"):
         maps = (builders.statmap(each, "eeg", stat) for each in (out, tmp_path / "fresh"))
@@ -94,7 +97,8 @@ def test_a_full_disk_leaves_whole_files_and_a_rerun_mends_it(dataset, tmp_path, 
         rerun(code=73)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    for name in small.results(tmp_path / "out"):
+    assert "cannot be written" in (tmp_path / "out/sub-01.html").read_text()
+    for name in small.results(tmp_path / "out") - {Path("sub-01.html")}:
         small.assert_same_file(tmp_path / "out" / name, tmp_path / "fresh" / name, 0)
     rerun()
     small.assert_same(tmp_path / "out", tmp_path / "fresh", 0)

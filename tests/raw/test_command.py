@@ -115,7 +115,7 @@ def test_real_volumes_give_one_result_however_they_are_stored(
         np.testing.assert_allclose(nib.load(path).affine, image.affine, atol=1e-4)
         maps.append(nib.as_closest_canonical(nib.load(path)).get_fdata())
         assert "FAILED" not in (out / "sub-01.html").read_text()
-    assert np.count_nonzero(maps[0]) > 100
+    assert np.count_nonzero(maps[0]) > 80  # 1.25 litres of the coarse voxels
     np.testing.assert_allclose(*maps, atol=2e-3)
 
 
