@@ -30,7 +30,8 @@ here=${PWD//%/%%}  # Slurm reads % in a log's path as a placeholder
 array=$(sbatch --parsable --output="$here/participant-%a.out" participants.sbatch)
 echo "Participants: job array ${array%%;*}"
 # afterany, so that the group's report lists those who failed.
-group=$(sbatch --parsable --output="$here/group.out" --dependency="afterany:${array%%;*}" group.sbatch)
+after=--dependency=afterany:${array%%;*}
+group=$(sbatch --parsable --output="$here/group.out" "$after" group.sbatch)
 echo "Group: job ${group%%;*}"
 """
 
