@@ -220,12 +220,16 @@ def lagged_design(
     return build_design(runs, usable, inference, in_eeg, motion)
 
 
+def _no_columns(run: Run, *_: object) -> np.ndarray:
+    return np.empty((len(run.bold), 0))
+
+
 def build_design(
     runs: Sequence[Run],
     usable: Sequence[np.ndarray],
     inference: InferenceSettings,
-    in_eeg: EegResponse,
-    eeg_nuisance: Callable[[Run], np.ndarray],
+    in_eeg: EegResponse = _no_columns,
+    eeg_nuisance: Callable[[Run], np.ndarray] = _no_columns,
 ) -> Design:
     """Pool the `usable` volumes of `runs`. A run with too few of them is left out.
 

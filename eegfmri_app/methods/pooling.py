@@ -1,17 +1,24 @@
 """What several runs or participants have in common, and a warning where that is much less."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eegfmri_app.core.grid import Grid, common_grid
 from eegfmri_app.core.result import StoredResult
+from eegfmri_app.core.run import Run
+from eegfmri_app.core.settings import require_in_band
 from eegfmri_app.core.words import listing, suggestion
 from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.errors import DataError
+from eegfmri_app.stats.group import sign_flip_test
+from eegfmri_app.stats.permutation import MapTest
 
 PRIOR_DOF = 10  # that moderate a group's variance: r varies about alike at every voxel
 _MOST_VOXELS = 0.8
+
+Band = tuple[float, float]
 
 
 def named_channel(name: str, channels: Sequence[str], key: str) -> str:
@@ -41,18 +48,58 @@ def shared_channels(channel_lists: Sequence[Sequence[str]]) -> tuple[list[list[i
     return rows, [warning] if lost else []
 
 
+def shared_band(runs: Sequence[Run]) -> Band:
+    return max(run.eeg.band[0] for run in runs), min(run.eeg.band[1] for run in runs)
+
+
+def cut_bands(
+    runs: Sequence[Run], wanted: Mapping[str, Band], key: str | None, narrowest: float
+) -> tuple[dict[str, Band], list[str]]:
+    """What every run's EEG holds of the `wanted` bands, and warnings.
+
+    Bands that the user gave, in the setting `key`, must fit whole. Others are cut, and left out
+    if that leaves less than `narrowest` Hz.
+    """
+    (low, high), bands, warnings = shared_band(runs), {}, []
+    for name, band in wanted.items():
+        if key:
+            require_in_band(f"{key}.{name}", band, (low, high))
+        kept = (max(band[0], low), min(band[1], high))
+        if kept[1] - kept[0] >= min(narrowest, band[1] - band[0]):
+            bands[name] = kept
+        if kept != band:
+            fate = f"cut to {kept[0]:g}-{kept[1]:g} Hz" if name in bands else "left out"
+            warnings.append(f"The EEG holds {low:g}-{high:g} Hz, so {name} was {fate}.")
+    return bands, warnings
+
+
+def session_means(maps: Iterable[tuple[str, np.ndarray]]) -> np.ndarray:
+    """(participants, ...) from (subject, values). One person's sessions are averaged, not counted.
+
+    Participants come in the order in which they first appear.
+    """
+    sessions: dict[str, list[np.ndarray]] = {}
+    for subject, values in maps:
+        sessions.setdefault(subject, []).append(values)
+    return np.array([np.mean(own, axis=0) for own in sessions.values()])
+
+
 def by_participant(
     results: Sequence[StoredResult],
     name: str,
     grid: Grid,
     convert: Callable[[np.ndarray], np.ndarray] = np.array,
 ) -> np.ndarray:
-    """A stored map (participants, voxels). One person's sessions are averaged, not counted."""
-    sessions: dict[str, list[np.ndarray]] = {}
-    for each in results:
-        values = each.grid().within(convert(each.array(name)), grid)
-        sessions.setdefault(each.subject, []).append(values)
-    return np.array([np.mean(maps, axis=0) for maps in sessions.values()])
+    """A stored map (participants, voxels)."""
+    return session_means(
+        (each.subject, each.grid().within(convert(each.array(name)), grid)) for each in results
+    )
+
+
+def mean_correlation_test(r: np.ndarray, signs: np.ndarray) -> tuple[MapTest, np.ndarray]:
+    """The mean of `r` (participants, voxels), tested by `signs` on Fisher's z; and its t."""
+    test = sign_flip_test(np.arctanh(r.clip(-0.999999, 0.999999)), prior_dof=PRIOR_DOF, signs=signs)
+    return replace(test, statistic=r.mean(axis=0)), test.statistic
 
 
 def shared_grid(grids: Mapping[str, Grid]) -> tuple[Grid, list[str]]:

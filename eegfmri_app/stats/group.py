@@ -13,7 +13,7 @@ from eegfmri_app.stats.permutation import MapTest, NullTally
 _BATCH = 2**22
 
 
-def _signs(n_participants: int, permutations: int, rng: np.random.Generator) -> np.ndarray:
+def sign_patterns(n_participants: int, permutations: int, rng: np.random.Generator) -> np.ndarray:
     """Null sign patterns: all but the observed one where they are few enough, else random."""
     if 2**n_participants <= permutations + 1:
         flips = np.arange(1, 2**n_participants)[:, None] >> np.arange(n_participants) & 1
@@ -30,6 +30,7 @@ def sign_flip_test(
     prior_variance: np.ndarray | None = None,
     permutations: int = 1000,
     seed: int | np.random.Generator = 0,
+    signs: np.ndarray | None = None,
 ) -> MapTest:
     """One-sample t test of `effects` (participants, voxels), which are centred on 0 if null.
 
@@ -37,6 +38,7 @@ def sign_flip_test(
     over voxels, weighted as that many degrees of freedom.
     In a small group this keeps voxels that happen to vary little from ruling
     the null. The prior does not change with the signs, so the test stays exact.
+    `signs` (draws, participants) replaces the null's own patterns.
     """
     effects = effects.astype(float)
     n, squares = len(effects), (effects**2).sum(axis=0)
@@ -52,7 +54,8 @@ def sign_flip_test(
 
     t = t_values(np.ones(n))
     tally = NullTally(np.abs(t) if two_sided else t, tested)
-    signs = _signs(n, permutations, np.random.default_rng(seed))
+    if signs is None:
+        signs = sign_patterns(n, permutations, np.random.default_rng(seed))
     batch = max(1, _BATCH // len(t))
     for start in range(0, len(signs), batch):
         null = t_values(signs[start : start + batch])
@@ -148,7 +151,7 @@ def two_sample_test(
 
     t = t_values(residuals)
     tally = NullTally(np.abs(t), np.asarray(unit_columns(residuals).any(axis=0)))
-    for signs in _signs(len(own), permutations, np.random.default_rng(seed)):
+    for signs in sign_patterns(len(own), permutations, np.random.default_rng(seed)):
         tally.add(np.abs(t_values(signs[:, None] * residuals)))
     test = tally.finish(t)
     # Bell and McCaffrey's (2002) degrees of freedom, which depend on the design alone.

@@ -1,7 +1,6 @@
 """FSS for a group: overlap across participants, the mean correlation, and overlap across tasks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -17,9 +16,14 @@ from eegfmri_app.methods.fss import figures
 from eegfmri_app.methods.fss.settings import FssSettings
 from eegfmri_app.methods.fss.source_report import METRICS
 from eegfmri_app.methods.maps import MapReport
-from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_channels, shared_grid
+from eegfmri_app.methods.pooling import (
+    by_participant,
+    mean_correlation_test,
+    shared_channels,
+    shared_grid,
+)
 from eegfmri_app.plots.brain import brain_map
-from eegfmri_app.stats.group import overlap_test, sign_flip_test
+from eegfmri_app.stats.group import overlap_test, sign_patterns
 
 _PAIR_COLUMNS = {
     "first_task": "A task",
@@ -86,16 +90,14 @@ def _one_task(
         f"{phrase}."
     )
     correlations = by_participant(results, "r", grid)
-    test = sign_flip_test(
-        np.arctanh(np.clip(correlations, -0.999999, 0.999999)),
-        prior_dof=PRIOR_DOF,
-        permutations=inference.permutations,
-        seed=context.rng(f"signs of {task}"),
+    signs = sign_patterns(
+        len(correlations), inference.permutations, context.rng(f"signs of {task}")
     )
+    test, _ = mean_correlation_test(correlations, signs)
     phrase = maps.add(
         "eeg",
         "r",
-        replace(test, statistic=correlations.mean(axis=0)),
+        test,
         title="Mean correlation",
         question="Where do the participants' correlations consistently have one sign?",
         symbol="r",

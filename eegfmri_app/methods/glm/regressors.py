@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.run import EVENT_COLUMN, Run
-from eegfmri_app.core.settings import require_in_band
 from eegfmri_app.core.words import count, listing, suggestion
 from eegfmri_app.eeg.montage import HEAD_CENTRE
 from eegfmri_app.errors import DataError, SettingsError
@@ -16,7 +15,7 @@ from eegfmri_app.methods.design import task_events, unknown_conditions, with_dur
 from eegfmri_app.methods.glm import measures
 from eegfmri_app.methods.glm.convolution import STEP, Basis
 from eegfmri_app.methods.glm.settings import POSTERIOR, Band, GlmSettings, contrast_label
-from eegfmri_app.methods.pooling import named_channel, shared_channels
+from eegfmri_app.methods.pooling import cut_bands, named_channel, shared_channels
 
 _BEHIND_CENTRE = 0.05  # metres: the parietal row and what lies behind it
 _MIN_TRIALS = 8
@@ -72,17 +71,9 @@ class Regressors:
         ]
 
     def _bands(self) -> dict[str, Band]:
-        low, high = max(r.eeg.band[0] for r in self._runs), min(r.eeg.band[1] for r in self._runs)
-        bands = {}
-        for name, band in self._options.chosen_bands.items():
-            if self._options.power is not None:
-                require_in_band(f"glm.power.{name}", band, (low, high))
-            kept = (max(band[0], low), min(band[1], high))
-            if kept[1] - kept[0] >= min(1, band[1] - band[0]):
-                bands[name] = kept
-            if kept != band:
-                fate = f"cut to {kept[0]:g}-{kept[1]:g} Hz" if name in bands else "left out"
-                self.warnings.append(f"The EEG holds {low:g}-{high:g} Hz, so {name} was {fate}.")
+        key = None if self._options.power is None else "glm.power"
+        bands, cuts = cut_bands(self._runs, self._options.chosen_bands, key, narrowest=1)
+        self.warnings += cuts
         if self._options.chosen_bands and not bands:
             raise SettingsError("The EEG holds none of the classic bands.", "Set glm.power.")
         return bands

@@ -1,15 +1,14 @@
 """The EEG-informed GLM of one EEG component's trial weights."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.methods.mic.recording import Recording
-from eegfmri_app.methods.pooling import PRIOR_DOF
-from eegfmri_app.stats.group import sign_flip_test
+from eegfmri_app.methods.pooling import mean_correlation_test, session_means
+from eegfmri_app.stats.group import sign_patterns
 from eegfmri_app.stats.linear import reciprocal
 from eegfmri_app.stats.permutation import MapTest, NullTally
 from eegfmri_app.stats.surrogates import make_surrogates
@@ -54,16 +53,8 @@ def informed_test(
     """The modulator's partial r: against its draws among the trials, or by a group's sign flips."""
     if len(recordings) == 1:
         return _among_trials(recordings[0], weights[0], grid, inference, rng)
-    sessions: dict[str, list[np.ndarray]] = {}
-    for each, own in zip(recordings, weights, strict=True):
-        sessions.setdefault(each.subject, []).append(
-            _unit(own[None], each)[0] @ each.on("trialMaps", grid)
-        )
-    r = np.array([np.mean(maps, axis=0) for maps in sessions.values()])
-    test = sign_flip_test(
-        np.arctanh(r.clip(-0.999999, 0.999999)),
-        prior_dof=PRIOR_DOF,
-        permutations=inference.permutations,
-        seed=rng,
+    r = session_means(
+        (each.subject, _unit(own[None], each)[0] @ each.on("trialMaps", grid))
+        for each, own in zip(recordings, weights, strict=True)
     )
-    return replace(test, statistic=r.mean(axis=0))
+    return mean_correlation_test(r, sign_patterns(len(r), inference.permutations, rng))[0]

@@ -95,13 +95,7 @@ def _other_conditions(design: Design, name: str) -> np.ndarray:
 
 def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
     options = context.options
-
-    def nothing(run: Run, *_: object) -> np.ndarray:
-        return np.empty((len(run.bold), 0))
-
-    design = build_design(
-        runs, [~run.censored for run in runs], context.inference, nothing, nothing
-    )
+    design = build_design(runs, [~run.censored for run in runs], context.inference)
     runs, (name, trials) = design.runs, _trials(design.runs, context)
     grid, warnings = shared_grid({run.name: run.grid for run in runs})
     rows, lost = shared_channels([run.eeg.channels for run in runs])

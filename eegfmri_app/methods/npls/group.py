@@ -1,7 +1,7 @@
 """N-PLS for a group: matched atoms, their mean signatures, and maps by sign flips."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,13 @@ from eegfmri_app.methods.maps import NOTHING, MapReport
 from eegfmri_app.methods.npls import figures, source_report, text
 from eegfmri_app.methods.npls.matching import LEAST_SIMILARITY, match, similarities
 from eegfmri_app.methods.npls.settings import NplsSettings
-from eegfmri_app.methods.pooling import PRIOR_DOF, shared_channels, shared_grid
-from eegfmri_app.stats.group import sign_flip_test
+from eegfmri_app.methods.pooling import (
+    mean_correlation_test,
+    session_means,
+    shared_channels,
+    shared_grid,
+)
+from eegfmri_app.stats.group import sign_patterns
 
 _METRICS = {
     "atom": "Its name, which is its maps' contrast; atoms come by rising frequency",
@@ -93,11 +98,10 @@ def _common_atoms(members: Sequence[Member], step: float, n_subjects: int) -> li
 
 
 def _by_participant(members: Sequence[Member], grid: Grid) -> np.ndarray:
-    sessions: dict[str, list[np.ndarray]] = {}
-    for each in members:
-        r = each.result.grid().within(np.array(each.result.array("r")[each.index]), grid)
-        sessions.setdefault(each.result.subject, []).append(r)
-    return np.array([np.mean(maps, axis=0) for maps in sessions.values()])
+    return session_means(
+        (own.subject, own.grid().within(np.array(own.array("r")[index]), grid))
+        for own, index in ((each.result, each.index) for each in members)
+    )
 
 
 def _add_source(
@@ -169,22 +173,18 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
         png = figures.group_row(frequencies, *signatures, positions, channels)
         caption = "Each recording's spectrum in grey, with their mean; and the mean topography."
         result.figures.append(Figure(f"{name}Signatures", "maps", title, caption, png))
-        test = sign_flip_test(
-            np.arctanh(r.clip(-0.999999, 0.999999)),
-            prior_dof=PRIOR_DOF,
-            permutations=inference.permutations,
-            seed=context.rng(name),
-        )
+        signs = sign_patterns(len(r), inference.permutations, context.rng(name))
+        test, t = mean_correlation_test(r, signs)
         question = "Where do the participants' correlations with this atom have one sign?"
         phrase = maps.add(
             name,
             "effect",
-            replace(test, statistic=r.mean(axis=0)),
+            test,
             title=f"{title}: BOLD",
             question=question,
             symbol="mean r",
         )
-        result.maps.append(StatMap(name, "t", test.statistic, f"{title}: moderated t."))
+        result.maps.append(StatMap(name, "t", t, f"{title}: moderated t."))
         result.findings.append(f"{title}, in {count(len(r), 'participant')}: {phrase}.")
         coupled += [text.in_a_sentence(title)] * (phrase != NOTHING)
         means = (

@@ -22,6 +22,7 @@ class Montage:
     electrodes: np.ndarray  # (electrodes, 3), NaN where unknown
     positions: np.ndarray  # (derivations, 3); a pair lies halfway between its electrodes
     words: str
+    is_bipolar: bool = False
 
 
 def _as_recorded(channels: Sequence[str], pairs: dict[int, list[str]]) -> Montage:
@@ -35,6 +36,7 @@ def _as_recorded(channels: Sequence[str], pairs: dict[int, list[str]]) -> Montag
         template_positions(electrodes),
         template_positions(names),
         "as recorded, in bipolar pairs",
+        is_bipolar=True,
     )
 
 
@@ -48,7 +50,13 @@ def _derived(channels: Sequence[str], positions: np.ndarray, options: NplsSettin
         pairs = np.array([rows(pair.split("-"), "npls.bipolar") for pair in options.bipolar])
         matrix, halfway = unit[pairs[:, 0]] - unit[pairs[:, 1]], positions[pairs].mean(axis=1)
         return Montage(
-            list(options.bipolar), matrix, matrix, positions, halfway, "in bipolar pairs"
+            list(options.bipolar),
+            matrix,
+            matrix,
+            positions,
+            halfway,
+            "in bipolar pairs",
+            is_bipolar=True,
         )
     if list(options.reference) == [AVERAGE]:
         matrix, words = unit - unit.mean(axis=0), "against their average"

@@ -32,9 +32,9 @@ def model_for(montage: Montage) -> tuple[sources.SourceModel | None, list[str]]:
             f"No sources were imaged: that needs {_MIN_CHANNELS} channels, and every electrode's "
             "position. Set eeg.montage, or npls.sources: false."
         ]
-    is_bipolar = "bipolar" in montage.words
     warning = "Source images from bipolar pairs are often 4 cm off or more."
-    return sources.source_model(montage.electrodes, montage.of_electrodes), [warning] * is_bipolar
+    model = sources.source_model(montage.electrodes, montage.of_electrodes)
+    return model, [warning] * montage.is_bipolar
 
 
 def add_source(

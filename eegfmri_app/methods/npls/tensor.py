@@ -14,7 +14,7 @@ from eegfmri_app.methods.npls import spectra
 from eegfmri_app.methods.npls.montage import Montage, choose_montage
 from eegfmri_app.methods.npls.parafac import explore
 from eegfmri_app.methods.npls.settings import USUAL_BAND, NplsSettings
-from eegfmri_app.methods.pooling import shared_channels
+from eegfmri_app.methods.pooling import shared_band, shared_channels
 
 _SHORTEST_SEGMENT = 2.0  # seconds; a shorter one cannot resolve the rhythms
 _OUTLIER_ROUNDS = 3
@@ -46,24 +46,21 @@ def peak_frequency(signature: np.ndarray, scale: np.ndarray, frequencies: np.nda
 
 
 def _frequencies(runs: Sequence[Run], options: NplsSettings) -> np.ndarray:
-    kept = max(run.eeg.band[0] for run in runs), min(run.eeg.band[1] for run in runs)
+    kept = shared_band(runs)
     low, high = options.band or (max(USUAL_BAND[0], kept[0]), min(USUAL_BAND[1], kept[1]))
     require_in_band("npls.band", (low, high), kept)
     return np.arange(low, high + 1e-6, options.step)
 
 
 def _design(runs: Sequence[Run], inference: InferenceSettings) -> Design:
-    def nothing(run: Run, *_: object) -> np.ndarray:
-        return np.empty((len(run.bold), 0))
-
     def motion(run: Run) -> np.ndarray:
         if run.displacement is None:
-            return nothing(run)
+            return np.empty((len(run.bold), 0))
         moved = run.displacement[:, None]
         return spectra.convolve(moved, run.volume_onsets, run.tr, run.volume_times)
 
     # The spectra are convolved, so the task shows in them as it does in BOLD.
-    return build_design(runs, [~run.censored for run in runs], inference, nothing, motion)
+    return build_design(runs, [~run.censored for run in runs], inference, eeg_nuisance=motion)
 
 
 def _segments(

@@ -12,14 +12,13 @@ from eegfmri_app.bold.parcellation import DESIKAN, Parcellation, desikan_killian
 from eegfmri_app.core.grid import Grid, is_mni
 from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.run import Run
-from eegfmri_app.core.settings import require_in_band
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.eeg.montage import bipolar_pairs, find_channel
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import Design, lagged_design
-from eegfmri_app.methods.pooling import shared_channels, shared_grid
+from eegfmri_app.methods.pooling import cut_bands, shared_channels, shared_grid
 from eegfmri_app.methods.scca import figures
 from eegfmri_app.methods.scca.beamformer import (
     CUBIC_MM_A_POINT,
@@ -95,19 +94,6 @@ def _head(
         )
     own_rows = {run: [own[row] for row in used] for run, own in zip(runs, rows, strict=True)}
     return head_for(atlas, regions, positions[used], forward), own_rows, warnings
-
-
-def _bands(
-    runs: Sequence[Run], options: SccaSettings
-) -> tuple[dict[str, tuple[float, float]], list[str]]:
-    low, high = max(run.eeg.band[0] for run in runs), min(run.eeg.band[1] for run in runs)
-    for name, band in (options.power or {}).items():
-        require_in_band(f"scca.power.{name}", band, (low, high))
-    wanted = options.power or PAPER_BANDS
-    cut = {name: (max(a, low), min(b, high)) for name, (a, b) in wanted.items()}
-    changed = [name for name in wanted if cut[name] != wanted[name]]
-    warning = f"The EEG holds {low:g}-{high:g} Hz, which cuts or leaves out {listing(changed)}."
-    return {name: (a, b) for name, (a, b) in cut.items() if b - a >= 0.5}, [warning] * bool(changed)
 
 
 def _estimate(series: np.ndarray, basis: np.ndarray) -> Estimate:
@@ -194,7 +180,9 @@ def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
     regions, inside = _regions(atlas, grid, options.min_coverage)
     if outside := [name for name in atlas.regions if name not in regions]:
         warnings.append(f"Left out, as BOLD hardly covers them: {listing(outside)}.")
-    (head, rows, notes), (bands, cuts) = _head(runs, atlas, regions, context), _bands(runs, options)
+    head, rows, notes = _head(runs, atlas, regions, context)
+    key = "scca.power" if options.power else None
+    bands, cuts = cut_bands(runs, options.power or PAPER_BANDS, key, narrowest=0.5)
     covariances = {
         FMRI: _estimate(design.stack(lambda run: run.grid.within(run.bold, grid) @ inside), basis)
     }
