@@ -79,6 +79,14 @@ def test_it_agrees_with_tensorly():
     assert min(each[matched].min() for each in alike) > 0.999
 
 
+def turned(tensor, angles):
+    runs = []
+    for run, own in zip(np.split(tensor, [25]), np.split(angles, [25]), strict=True):
+        turns = np.exp(1j * own[: len(run) // 2 + 1, None, None])
+        runs.append(np.fft.irfft(np.fft.rfft(run, axis=0) * turns, len(run), axis=0))
+    return np.concatenate(runs)
+
+
 @pytest.mark.parametrize("model", ["shift", "phase", "bootstrap"])
 def test_a_draw_equals_a_fit_to_the_drawn_spectra(rng, model):
     tensor, bold = planted(1)
@@ -90,8 +98,8 @@ def test_a_draw_equals_a_fit_to_the_drawn_spectra(rng, model):
         else make_surrogates([25, 35], 5, rng, model)
     )
     for draw, course in enumerate(refit(data, tensor, null)):
-        drawn = draws.forward(tensor.reshape(60, -1).T, null, np.full(84, draw)).T
-        (atom,) = fit_atoms(drawn.reshape(tensor.shape), bold @ bold.T, 1, covariates=covariates)
+        drawn = turned(tensor, null.table[draw]) if model == "phase" else tensor[null.table[draw]]
+        (atom,) = fit_atoms(drawn, bold @ bold.T, 1, covariates=covariates)
         assert np.linalg.norm(course @ bold) == pytest.approx(atom.covariance, rel=1e-3)
 
 
@@ -103,10 +111,13 @@ def test_the_adjoint_is_the_transpose(seed, model):
         if model == "bootstrap"
         else make_surrogates([9, 12], 3, rng, model)
     )
-    x, y = rng.standard_normal((2, 4, 21))
+    moves, size = draws.Reorderings(null.table), 21
+    if model == "phase":
+        moves, size = draws.Rotations(null.table, [9, 12]), len(draws.fourier_frame([9, 12]))
+    x, y = rng.standard_normal((2, 4, size), np.float32)
     np.testing.assert_allclose(
-        (draws.forward(x, null, rows) * y).sum(axis=1),
-        (x * draws.adjoint(y, null, rows)).sum(axis=1),
+        (moves.forward(x, rows) * y).sum(axis=1),
+        (x * moves.adjoint(y, rows)).sum(axis=1),
         atol=1e-5,
     )
 

@@ -1,39 +1,62 @@
 """The null's draws as linear maps on time courses, so that no draw copies the whole spectrum."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from eegfmri_app.stats.surrogates import Surrogates
 
 _MOST_LAGS = 10
 
 
-def _turned(courses: np.ndarray, surrogates: Surrogates, angles: np.ndarray) -> np.ndarray:
-    parts = []
-    for start, stop in pairwise([0, *np.cumsum(surrogates.run_lengths)]):
-        spectrum = np.fft.rfft(courses[:, start:stop])
-        turns = np.exp(1j * angles[:, start : start + spectrum.shape[1]])
-        parts.append(np.fft.irfft(spectrum * turns, stop - start))
-    return np.hstack(parts, dtype=courses.dtype)
+def fourier_frame(run_lengths: Sequence[int]) -> np.ndarray:
+    """F (coefficients, volumes) with F'F = I: each run's real and imaginary parts, in turn."""
+    blocks = []
+    for length in run_lengths:
+        waves = np.fft.rfft(np.eye(length), axis=0, norm="ortho")
+        waves[1 : (length + 1) // 2] *= np.sqrt(2)
+        blocks.append(np.stack([waves.real, waves.imag], axis=1).reshape(-1, length))
+    return np.asarray(block_diag(*blocks))
 
 
-def forward(courses: np.ndarray, surrogates: Surrogates, draws: np.ndarray) -> np.ndarray:
-    """Each row of (draws, volumes) under its own draw."""
-    table = surrogates.table[draws]
-    if surrogates.model == "phase":
-        return _turned(courses, surrogates, table)
-    return np.take_along_axis(courses, table, axis=1)
+class Reorderings:
+    """Draws that are orders of the volumes; `table` is (draws, volumes)."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        self._table = table
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def forward(self, courses: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """Each row of `courses` under its own draw."""
+        return courses[np.arange(len(draws))[:, None], self._table[draws]]
+
+    def adjoint(self, courses: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """The transpose of `forward`. A bootstrap takes some volumes twice, so they add up."""
+        places = self._table[draws] + courses.shape[1] * np.arange(len(draws))[:, None]
+        summed = np.bincount(places.ravel(), courses.ravel(), courses.size)
+        return summed.reshape(courses.shape).astype(courses.dtype)
 
 
-def adjoint(courses: np.ndarray, surrogates: Surrogates, draws: np.ndarray) -> np.ndarray:
-    """The transpose of `forward`. A bootstrap takes some volumes twice, so they add up."""
-    table = surrogates.table[draws]
-    if surrogates.model == "phase":
-        return _turned(courses, surrogates, -table)
-    places = table + courses.shape[1] * np.arange(len(draws))[:, None]
-    summed = np.bincount(places.ravel(), courses.ravel(), courses.size)
-    return summed.reshape(courses.shape).astype(courses.dtype)
+class Rotations:
+    """Random phases, for float32 courses in the `fourier_frame`, where they are a product."""
+
+    def __init__(self, table: np.ndarray, run_lengths: Sequence[int]) -> None:
+        spans = pairwise([0, *np.cumsum(run_lengths)])
+        angles = np.hstack([table[:, start : (start + stop) // 2 + 1] for start, stop in spans])
+        self._turns = np.exp(1j * angles).astype(np.complex64)
+
+    def __len__(self) -> int:
+        return len(self._turns)
+
+    def forward(self, courses: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        return np.asarray(courses.view(np.complex64) * self._turns[draws]).view(np.float32)
+
+    def adjoint(self, courses: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        return np.asarray(courses.view(np.complex64) * self._turns[draws].conj()).view(np.float32)
 
 
 def autoregressive_order(course: np.ndarray) -> int:

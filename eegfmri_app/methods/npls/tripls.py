@@ -5,12 +5,12 @@ covariance c'v is that root. The inner regression of step 10 projects v on the s
 step 11 takes their span out of F. Nothing depends on the number of voxels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from eegfmri_app.methods.npls import draws as drawing
+from eegfmri_app.methods.npls.draws import Reorderings, Rotations, fourier_frame
 from eegfmri_app.methods.npls.parafac import orientation
 from eegfmri_app.stats.linear import orthonormal_basis, project_out, reciprocal
 from eegfmri_app.stats.surrogates import Surrogates
@@ -44,7 +44,7 @@ class Atom:
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(rows * reciprocal(np.linalg.norm(rows, axis=-1, keepdims=True)))
+    return np.asarray(rows * reciprocal(np.sqrt(np.vecdot(rows, rows)))[..., None])
 
 
 def _outer(spatial: np.ndarray, spectral: np.ndarray) -> np.ndarray:
@@ -66,8 +66,7 @@ def climb(
     spectra: np.ndarray,
     gram: np.ndarray,
     starts: tuple[np.ndarray, np.ndarray],
-    surrogates: Surrogates,
-    draws: np.ndarray,
+    draws: Reorderings | Rotations,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The leading atom's a, b and c for each of `draws`, each from its best start.
@@ -75,16 +74,15 @@ def climb(
     `gram` must already be free of the covariates and of earlier atoms.
     """
     flat = spectra.reshape(len(spectra), -1)
-    tried = []
+    tried, moving = [], np.arange(len(draws))
     for course in _outer(*starts) @ flat.T:
-        drawn = drawing.forward(np.tile(course, (len(draws), 1)), surrogates, draws)
+        drawn = draws.forward(np.tile(course, (len(draws), 1)), moving)
         tried.append(((drawn @ gram) * drawn).sum(axis=1))
     best = np.argmax(tried, axis=0)
     spatial, spectral = starts[0][best], starts[1][best]
-    courses = drawing.forward(_outer(spatial, spectral) @ flat.T, surrogates, draws)
-    moving = np.arange(len(draws))
+    courses = draws.forward(_outer(spatial, spectral) @ flat.T, moving)
     for _ in range(_MOST_STEPS):
-        partners = drawing.adjoint(_unit(courses[moving] @ gram), surrogates, draws[moving])
+        partners = draws.adjoint(_unit(courses[moving] @ gram), moving)
         cross = (partners @ flat).reshape(len(moving), *spectra.shape[1:])
         # One power step stands for the SVD of step 5; both end at the same point.
         a = _unit((cross @ spectral[moving, :, None])[..., 0])
@@ -93,7 +91,7 @@ def climb(
             axis=1
         )
         spatial[moving], spectral[moving] = a, b
-        courses[moving] = drawing.forward(_outer(a, b) @ flat.T, surrogates, draws[moving])
+        courses[moving] = draws.forward(_outer(a, b) @ flat.T, moving)
         moving = moving[change > tolerance**2]
         if not len(moving):
             break
@@ -121,8 +119,8 @@ class Residual:
         starts = (
             (start.spatial[None], start.spectral[None]) if start else starting_points(self.spectra)
         )
-        as_it_is = Surrogates("shift", (len(self.gram),), np.arange(len(self.gram))[None])
-        found = climb(self.spectra, self.gram, starts, as_it_is, np.zeros(1, dtype=int), 1e-7)
+        as_it_is = Reorderings(np.arange(len(self.gram))[None])
+        found = climb(self.spectra, self.gram, starts, as_it_is, 1e-7)
         spatial, spectral, course = (each[0] for each in found)
         signs = orientation(spatial), orientation(spectral)
         course = course * signs[0] * signs[1]
@@ -166,7 +164,20 @@ def refit(residual: Residual, spectra: np.ndarray, surrogates: Surrogates) -> np
     """The leading atom's EEG course (draws, volumes), found anew in each draw of `spectra`."""
     spatial, spectral = starting_points(residual.spectra)
     starts = spatial.astype(np.float32), spectral.astype(np.float32)
-    spectra, gram = spectra.astype(np.float32), residual.gram.astype(np.float32)
-    batches = np.array_split(np.arange(len(surrogates)), -(-len(surrogates) // _BATCH))
-    courses = [climb(spectra, gram, starts, surrogates, draws, 2e-3)[2] for draws in batches]
-    return project_out(np.vstack(courses).T.astype(float), residual.basis).T
+    tables = np.array_split(surrogates.table, -(-len(surrogates) // _BATCH))
+
+    def courses(
+        spectra: np.ndarray, gram: np.ndarray, batches: Iterable[Reorderings | Rotations]
+    ) -> np.ndarray:
+        spectra, gram = spectra.astype(np.float32), gram.astype(np.float32)
+        return np.vstack([climb(spectra, gram, starts, draws, 2e-3)[2] for draws in batches])
+
+    if surrogates.model == "phase":
+        frame = fourier_frame(surrogates.run_lengths)
+        turns = (Rotations(each, surrogates.run_lengths) for each in tables)
+        found = (
+            courses(np.tensordot(frame, spectra, 1), frame @ residual.gram @ frame.T, turns) @ frame
+        )
+    else:
+        found = courses(spectra, residual.gram, map(Reorderings, tables))
+    return project_out(found.T.astype(float), residual.basis).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import mne
 import numpy as np
@@ -43,13 +44,23 @@ def source_places(forward: mne.Forward) -> np.ndarray:
     )
 
 
+@lru_cache(maxsize=2)
+def _template(positions: bytes, points: bytes) -> mne.Forward:
+    """It takes seconds, and serves everyone with the same cap and regions."""
+    electrodes, sources = (
+        np.frombuffer(each).reshape(-1, 3).copy() for each in (positions, points)
+    )
+    return template_forward(electrodes, points=sources)
+
+
 def head_for(
     atlas: Parcellation, regions: Sequence[str], positions: np.ndarray, forward: mne.Forward | None
 ) -> Head:
     """A region that holds no source, as one against the skull may not, takes the nearest."""
     voxels = [atlas.voxels[name] for name in regions]
     if forward is None:
-        forward = template_forward(positions, points=region_points(voxels, atlas.voxel_volume))
+        points = region_points(voxels, atlas.voxel_volume)
+        forward = _template(positions.astype(float).tobytes(), points.astype(float).tobytes())
     places = source_places(forward)
     labels, members = atlas.at(places), []
     for name, own in zip(regions, voxels, strict=True):

@@ -12,6 +12,8 @@ from eegfmri_app.core.result import StoredResult
 from eegfmri_app.stats.linear import unit_residuals
 from eegfmri_app.stats.surrogates import Surrogates
 
+_RESPONSE_SECONDS = 33  # the canonical response is over by then
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -31,14 +33,16 @@ class Stimuli:
 
     def regressors(self, run_lengths: Sequence[int], jitter: np.ndarray) -> np.ndarray:
         """The canonical response (draws, volumes) with onsets moved by `jitter` (draws, events)."""
-        run, onset, duration = self.events.T
-        times = np.split(self.times, np.cumsum(run_lengths)[:-1])
-        return np.hstack(
-            [
-                event_response((onset + jitter)[:, run == index], duration[run == index], moments)
-                for index, moments in enumerate(times)
-            ]
-        )
+        runs = np.repeat(np.arange(len(run_lengths)), run_lengths)
+        response = np.zeros((len(jitter), len(runs)))
+        for (run, onset, duration), moved in zip(self.events, jitter.T, strict=True):
+            since = self.times - onset
+            near = (runs == run) & (since > moved.min())
+            near &= since < moved.max() + duration + _RESPONSE_SECONDS
+            response[:, near] += event_response(
+                onset + moved[:, None], np.array([duration]), self.times[near]
+            )
+        return response
 
 
 @dataclass(frozen=True, eq=False)
