@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cca_zoo.sparse import PMDCCA
@@ -156,3 +158,14 @@ def test_without_shared_variation_it_claims_nothing():
         for seed in range(20)
     ]
     assert sum(not each.findings[0].startswith("No band predicts") for each in results) <= 3
+
+
+def test_people_who_move_more_are_no_relation():
+    made, motion = cohort(0, bands=["alpha"]), np.random.default_rng(0).standard_normal(17)
+    quick = context(permutations=19, resamples=10)
+
+    def p(motion):
+        return frame(relate(replace(made, motion=motion), quick), "metrics")["p_fwe"].min()
+
+    # The cohort's trait is this very series; its reverse, and a constant, explain nothing.
+    assert p(motion) > 0.2 and p(motion[::-1]) == p(np.ones(17)) == p(None) == 0.05

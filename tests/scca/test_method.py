@@ -88,6 +88,7 @@ def test_a_region_that_one_lacks_goes_for_all_and_sessions_are_one_participant()
         )
         results.append(InMemory(str(row), result))
     twice, once = (group.analyse(own, context(resamples=10)) for own in (results, results[:9]))
+    assert "Head motion is unknown for sub-0" in twice.warnings[-1]
     assert "some lack them: r23" in twice.warnings[0] and len(frame(twice, "distances")) == 9 * 4
     np.testing.assert_allclose(
         *(frame(each, "metrics")["distance_mean_baseline"] for each in (twice, once))

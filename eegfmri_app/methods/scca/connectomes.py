@@ -16,6 +16,7 @@ class Cohort:
     centres: np.ndarray  # (regions, 3) MNI mm, NaN where unknown
     matrices: Mapping[str, np.ndarray]  # for "fmri" and each band, (recordings, regions, regions)
     are_precisions: bool
+    motion: np.ndarray | None = None  # (recordings,) mean framewise displacement in mm
 
 
 def shrunk_precision(covariance: np.ndarray, shrinkage: float) -> np.ndarray:

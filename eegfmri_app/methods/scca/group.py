@@ -21,6 +21,16 @@ def _shared(results: Sequence[StoredResult], key: str) -> tuple[list[str], list[
     return shared, [f"Left out for everyone, as some lack them: {listing(lost)}."] * bool(lost)
 
 
+def _motion(results: Sequence[StoredResult]) -> tuple[np.ndarray | None, list[str]]:
+    """Each recording's mean displacement; or None and a warning. Older results lack it."""
+    if unknown := [each.label for each in results if each.facts.get("displacement") is None]:
+        return None, [
+            f"Head motion is unknown for {listing(unknown, most=3)}, so nothing was adjusted for "
+            "it, and it can pass for a relation. Run them again, with a confounds table."
+        ]
+    return np.array([each.facts["displacement"] for each in results]), []
+
+
 def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> Result:
     (regions, lost), (measures, lacking) = _shared(results, "regions"), _shared(results, "measures")
     if len(regions) < MIN_REGIONS or len(measures) < 2:
@@ -54,9 +64,9 @@ def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> 
 
     centres = results[0].array("centres")[list(map(results[0].facts["regions"].index, regions))]
     matrices = {name: np.array([precision(each, name) for each in results]) for name in measures}
-    result = relate(
-        Cohort([each.subject for each in results], regions, centres, matrices, True), context
-    )
-    result.warnings += [*lost, *lacking]
+    motion, unknown = _motion(results)
+    subjects = [each.subject for each in results]
+    result = relate(Cohort(subjects, regions, centres, matrices, True, motion), context)
+    result.warnings += [*lost, *lacking, *unknown]
     result.methods.insert(0, "Everyone's covariances were shrunk alike, by the median amount.")
     return result

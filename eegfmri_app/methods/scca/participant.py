@@ -135,6 +135,11 @@ def _eeg_covariance(
     return vectors * values.clip(0) @ vectors.T, max(shrinkage, 0.05)
 
 
+def _mean_displacement(runs: Sequence[Run]) -> float | None:
+    known = [run.displacement for run in runs if run.displacement is not None]
+    return float(np.concatenate(known).mean()) if len(known) == len(runs) else None
+
+
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
     """NaN where shrinkage has left no edge."""
     return float(np.corrcoef(first, second)[0, 1]) if first.std() and second.std() else np.nan
@@ -259,5 +264,6 @@ def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
             "shrinkages": [each for _, each in covariances.values()],
             "bands": {name: list(band) for name, band in bands.items()},
             "atlas": atlas.name,
+            "displacement": _mean_displacement(runs),
         },
     )

@@ -43,9 +43,19 @@ def predict(
     """Project `new` by the vectors `into`, scale as in training, and map back from `out_of`."""
     own, other = source @ into.T, target @ out_of.T
     slopes = (own * other).sum(axis=0) * reciprocal((own**2).sum(axis=0))
-    return np.asarray(
-        np.linalg.lstsq(out_of @ out_of.T, into @ new * slopes, rcond=1e-5)[0] @ out_of
-    )
+    scores = into @ new * slopes
+    if len(scores) > 1:  # one vector has length 1, and is its own pseudo-inverse
+        scores = np.linalg.lstsq(out_of @ out_of.T, scores, rcond=1e-5)[0]
+    return np.asarray(scores @ out_of)
+
+
+def residual_maker(n: int, motion: np.ndarray | None, out: int | None = None) -> np.ndarray:
+    """(n, n): it takes from everyone the mean and the slope on `motion`, fitted without `out`."""
+    design = np.ones((n, 1)) if motion is None else np.column_stack([np.ones(n), motion])
+    training = design * (np.arange(n) != out)[:, None]
+    if np.linalg.matrix_rank(training, rtol=1e-6) < design.shape[1]:  # all moved alike
+        return residual_maker(n, None, out)
+    return np.asarray(np.eye(n) - design @ np.linalg.pinv(training))
 
 
 def leave_one_out(
@@ -55,33 +65,41 @@ def leave_one_out(
     components: int,
     bound: float | None,
     rng: np.random.Generator,
+    motion: np.ndarray | None = None,
 ) -> Prediction:
     """Row 0 of `orders` pairs the participants truly; the others shuffle the EEG among them.
 
-    Every fold of every order chooses its own bound, unless one is given.
+    Every fold of every order chooses its own bound, unless one is given, and takes its own slope
+    on `motion` (participants,) out of both sides. The EEG loses that slope before it is shuffled
+    too, as it would otherwise carry it to where no fold removes it.
     """
     n = orders.shape[1]
-    errors, distances, bounds = np.zeros((2, len(orders))), np.zeros((2, n)), []
+    everyone = residual_maker(n, motion).astype(np.float32)
+    folds = [residual_maker(n, motion, out).astype(np.float32) for out in range(n)]
+    training = [np.delete(np.arange(n), out) for out in range(n)]
+    errors, totals = np.zeros((2, 2, len(orders)))
+    (distances, baselines), bounds = np.zeros((2, 2, n)), []
     for draw, order in enumerate(orders):
-        for out in range(n):
-            x, y = eeg.vectors[order[out]][order], fmri.vectors[out]
-            train_x, train_y = np.delete(x, out, axis=0), np.delete(y, out, axis=0)
+        for out, (fold, rows) in enumerate(zip(folds, training, strict=True)):
+            x, y = eeg.vectors[order[out]], fmri.vectors[out]
+            if motion is None:
+                x = x[order]
+            else:
+                x, y = fold @ everyone[order] @ x, fold @ y
+            train_x, train_y = x[rows], y[rows]
             views = Views.of(train_x, train_y)
             chosen = bound or choose_bound(views, rng)
-            u, v = sparse_cca(views, chosen, min(components, n - 2), 1e-3)
-            to_fmri, to_eeg = (
-                predict(x[out], train_x, train_y, u, v),
-                predict(y[out], train_y, train_x, v, u),
+            u, v = sparse_cca(views, chosen, min(components, n - 2 - (motion is not None)), 1e-3)
+            sides = (
+                (fmri, y[out], predict(x[out], train_x, train_y, u, v)),
+                (eeg, x[out], predict(y[out], train_y, train_x, v, u)),
             )
-            errors[:, draw] += ((to_fmri - y[out]) ** 2).sum(), ((to_eeg - x[out]) ** 2).sum()
-            if not draw:
-                distances[:, out] = fmri.distance(out, to_fmri), eeg.distance(out, to_eeg)
-                bounds.append(chosen)
-    totals = np.array(
-        [
-            sum(float((side.vectors[out][out] ** 2).sum()) for out in range(n))
-            for side in (fmri, eeg)
-        ]
-    )
-    baselines = np.array([[side.distance(out, 0) for out in range(n)] for side in (fmri, eeg)])
-    return Prediction(distances, baselines, 1 - errors * reciprocal(totals)[:, None], bounds)
+            for way, (side, true, predicted) in enumerate(sides):
+                errors[way, draw] += (predicted - true) @ (predicted - true)
+                totals[way, draw] += true @ true
+                if not draw:
+                    by_motion = side.vectors[out][out] - true
+                    distances[way, out] = side.distance(out, by_motion + predicted)
+                    baselines[way, out] = side.distance(out, by_motion)
+            bounds += [chosen] * (not draw)
+    return Prediction(distances, baselines, 1 - errors * reciprocal(totals), bounds)

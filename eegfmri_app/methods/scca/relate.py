@@ -9,11 +9,12 @@ from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.pooling import session_means
 from eegfmri_app.methods.scca import figures
 from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, Cohort, partial_correlation
 from eegfmri_app.methods.scca.geometry import Edges, Tangent, is_positive_definite
 from eegfmri_app.methods.scca.pmd import SHUFFLES, Views, selection_frequency
-from eegfmri_app.methods.scca.prediction import Folds, Prediction, leave_one_out
+from eegfmri_app.methods.scca.prediction import Folds, Prediction, leave_one_out, residual_maker
 from eegfmri_app.methods.scca.settings import FMRI, SccaSettings
 
 DIRECTIONS = ("EEG to fMRI", "fMRI to EEG")
@@ -21,7 +22,8 @@ _DISTANCES = {
     "band": "The EEG band",
     "direction": "What predicts what",
     "distance": "From the prediction to the connectome of a participant who was left out",
-    "distance_mean_baseline": "The same for the others' mean, which needs no second modality",
+    "distance_mean_baseline": "The same for the others' mean, which needs no second modality; "
+    "where head motion is known, that mean is adjusted to the participant's own",
     "distance_untrained": "Between a participant's own EEG and fMRI connectomes",
 }
 _METRICS = _DISTANCES | {
@@ -38,7 +40,11 @@ _EDGES = {
     "second": "Another",
     "frequency": "The share of the resamples that use it",
 }
-_CAVEAT = "Any trait that shapes both connectomes, such as head motion, age or site, predicts too."
+_CAVEAT = "Any {}trait that shapes both connectomes, such as {}age or site, predicts too."
+_ADJUSTED = (
+    " Each participant's mean framewise displacement (Power et al., 2012) was regressed out of "
+    "both modalities in every fold, and the residuals were shuffled (Freedman and Lane, 1983)."
+)
 _MIN_PARTICIPANTS = 8
 _DRAWN_EDGES = 60
 
@@ -66,12 +72,16 @@ def _metrics(predictions: Mapping[str, Prediction], distances: pd.DataFrame) -> 
 
 
 def _frequencies(
-    matrices: Mapping[str, np.ndarray], space: type[Edges], context: Context[SccaSettings]
+    matrices: Mapping[str, np.ndarray],
+    space: type[Edges],
+    motion: np.ndarray | None,
+    context: Context[SccaSettings],
 ) -> dict[tuple[str, str], np.ndarray]:
     """For each band and modality, (regions, regions)."""
     spaces, found = {name: space(each) for name, each in matrices.items()}, {}
+    adjusted = residual_maker(len(matrices[FMRI]), motion)
     vectors, layout = (
-        {name: spaces[name].vectors(each) for name, each in matrices.items()},
+        {name: adjusted @ spaces[name].vectors(each) for name, each in matrices.items()},
         spaces[FMRI],
     )
     for band in [name for name in matrices if name != FMRI]:
@@ -185,6 +195,11 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
     }
     orders = np.tile(np.arange(n), (options.permutations + 1, 1))
     orders[1:] = context.rng("orders").permuted(orders[1:], axis=1)
+    motion = (
+        None
+        if cohort.motion is None
+        else session_means(zip(cohort.subjects, cohort.motion, strict=True))
+    )
     fmri, predictions, rows = Folds(matrices[FMRI], space), {}, []
     for band in [name for name in matrices if name != FMRI]:
         own = predictions[band] = leave_one_out(
@@ -194,6 +209,7 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
             options.components,
             options.bound,
             context.rng(band),
+            motion,
         )
         untrained = list(map(fmri.spaces[0].distance, matrices[band], matrices[FMRI]))
         rows += [
@@ -203,7 +219,10 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
         ]
     by_person = {"participant": "Who was left out"} | _DISTANCES
     distances = pd.DataFrame(rows, columns=list(by_person))
-    metrics, frequencies = _metrics(predictions, distances), _frequencies(matrices, space, context)
+    metrics, frequencies = (
+        _metrics(predictions, distances),
+        _frequencies(matrices, space, motion, context),
+    )
     edges = pd.DataFrame(
         [
             (*key, cohort.regions[row], cohort.regions[column], values[row, column])
@@ -217,8 +236,12 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
         set(metrics["band"][metrics["p_fwe"] <= context.inference.alpha]),
     )
     result.findings += _findings(metrics, stable, n, context.inference.alpha)
-    result.findings += [_CAVEAT] * bool(good)
-    result.methods.append(_paragraph(options, n, len(cohort.regions), space is Tangent))
+    caveat = _CAVEAT.format(*(("", "head motion, ") if motion is None else ("other ", "")))
+    result.findings += [caveat] * bool(good)
+    result.methods.append(
+        _paragraph(options, n, len(cohort.regions), space is Tangent)
+        + _ADJUSTED * (motion is not None)
+    )
     result.tables += [
         Table("metrics", "Prediction", metrics, _METRICS, "eeg"),
         Table("edges", "Edges that half of the resamples use", edges, _EDGES, section=None),
