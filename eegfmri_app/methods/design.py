@@ -18,6 +18,7 @@ from eegfmri_app.stats.linear import orthonormal_basis, unit_residuals
 MIN_FREE_VOLUMES = 20
 _BRIEF = 0.05  # seconds
 _BLOCK = 6.0  # seconds; in a shorter event the HRF's derivatives take up what its edges evoke
+_EDGES = ("block start", "block end")
 _STRAY_MARKERS = 3
 _MIN_RUN_VOLUMES = 10
 _TASK_SHARE_PER_RUN = 1 / 5  # of the volumes, spent on task regressors
@@ -129,8 +130,8 @@ def with_block_edges(events: pd.DataFrame, task_model: str) -> pd.DataFrame:
     blocks = events[events["duration"] > _BLOCK]
     if task_model != "flexible" or blocks.empty:
         return events
-    starts = blocks.assign(duration=0.0, trial_type="block start")
-    ends = starts.assign(onset=blocks["onset"] + blocks["duration"], trial_type="block end")
+    starts = blocks.assign(duration=0.0, trial_type=_EDGES[0])
+    ends = starts.assign(onset=blocks["onset"] + blocks["duration"], trial_type=_EDGES[1])
     return pd.concat([events, starts, ends], ignore_index=True)
 
 
@@ -191,12 +192,15 @@ def _task_columns(
         return block_diag(*separate), []
     if separate[0].shape[1] <= _TASK_SHARE_POOLED * n_volumes:
         return np.vstack(separate), []
+    # The edges stay apart: added to the blocks, they would spoil the shape of the one regressor.
+    types = [name for name in names if name not in _EDGES]
+    merged = np.vstack(blocks([types, *([name] for name in names if name in _EDGES)]))
     warning = (
-        f"{count(len(names), 'trial type')} are too many to model one by one in "
+        f"{count(len(types), 'trial type')} are too many to model one by one in "
         f"{count(n_volumes, 'volume')}, so they were modelled as one. Differences between them "
         "can pass for coupling. Name the ones that matter in inference.conditions."
     )
-    return np.vstack(blocks([names])), [warning]
+    return merged, [warning] * (len(types) > 1)
 
 
 def lagged_design(
@@ -214,7 +218,9 @@ def lagged_design(
     def motion(run: Run) -> np.ndarray:
         if run.displacement is None:
             return np.empty((len(run.bold), 0))
-        return np.column_stack([run.during(run.displacement, lag, span(run)) for lag in lags])
+        # A movement late in one volume shows only in the displacement of the next.
+        both = sorted({*lags, *(lag - run.tr for lag in lags)})
+        return np.column_stack([run.during(run.displacement, lag, span(run)) for lag in both])
 
     usable = [np.logical_and.reduce([run.usable(lag, span(run)) for lag in lags]) for run in runs]
     return build_design(runs, usable, inference, in_eeg, motion)

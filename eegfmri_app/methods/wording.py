@@ -6,6 +6,7 @@ from eegfmri_app.core.grid import Grid, is_mni
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.methods.design import Design
+from eegfmri_app.stats.permutation import MapTest
 
 _TASK_MODELS = {
     "flexible": "the canonical HRF (Friston et al., 1998), its time and dispersion derivatives "
@@ -24,6 +25,10 @@ _NULL_MODELS = {
     "phase": "amplitude-adjusted phase randomisation within each run",
     "shuffle": "shuffles of the volumes within each run",
 }
+COMPARISON_SENTENCE = (
+    "A comparison's corrected p was taken as no smaller than the main map's smallest, so that "
+    "comparisons add no false report to it."
+)
 
 
 def threshold_words(inference: InferenceSettings) -> str:
@@ -49,7 +54,17 @@ def inference_warnings(inference: InferenceSettings) -> list[str]:
     return warnings
 
 
-def inference_paragraph(inference: InferenceSettings, grid: Grid) -> str:
+def family_sentences(inference: InferenceSettings, n_maps: int) -> list[str]:
+    """For maps whose family-wise p covers them all."""
+    if n_maps < 2:
+        return []
+    if inference.correction == "fwe":
+        return [f"The threshold holds for all {n_maps} maps together."]
+    return [f"The threshold holds for each of the {n_maps} maps, not for all together."]
+
+
+def inference_paragraph(inference: InferenceSettings, grid: Grid, family: str = "") -> str:
+    """`family` names the maps that one family-wise correction covers, if there are several."""
     labels = (
         " Clusters were named after the AAL atlas (Tzourio-Mazoyer et al., 2002)."
         if is_mni(grid.space)
@@ -59,7 +74,8 @@ def inference_paragraph(inference: InferenceSettings, grid: Grid) -> str:
         f"{count(grid.n_voxels, 'voxel')} were tested. "
         "With b of n draws at least as extreme as the data, p = (b + 1) / (n + 1). With draws, the "
         "family-wise error was controlled by the largest statistic of each draw (Nichols and "
-        "Holmes, 2002), and the false discovery rate by the step-up procedure (Benjamini and "
+        f"Holmes, 2002){family and f' over {family} together'}, and the false discovery rate by "
+        "the step-up procedure (Benjamini and "
         f"Hochberg, 1995), within each map. Maps were thresholded at {threshold_words(inference)}"
         f".{labels}"
     )
@@ -71,7 +87,7 @@ def covariates_paragraph(inference: InferenceSettings, design: Design) -> str:
         "analysed. Confounds and drift were projected out of BOLD and the EEG features together."
     )
     if any(run.displacement is not None for run in design.runs):
-        sentence += " So was the framewise displacement at the time of the EEG features."
+        sentence += " So was the framewise displacement around the time of the EEG features."
     if not design.task.shape[1]:
         return sentence
     role = "was projected out with them" if inference.task_covariates else "was not projected out"
@@ -79,6 +95,15 @@ def covariates_paragraph(inference: InferenceSettings, design: Design) -> str:
         f"{sentence} The task ({listing(design.conditions)}) was modelled by "
         f"{_TASK_MODELS[inference.task_model]}; this model {role}."
     )
+
+
+def comparison_words(phrase: str, main: MapTest, inference: InferenceSettings) -> str:
+    if (
+        inference.correction != "none"
+        and main.corrected(inference.correction).min() > inference.alpha
+    ):
+        return "not tested, as the main map shows nothing"
+    return phrase
 
 
 def task_scope(inference: InferenceSettings, has_task: bool) -> str:

@@ -1,5 +1,6 @@
 """From draws of a voxel-wise null to p, family-wise p and false discovery rate."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ _TIE = 1 - 1e-5
 
 @dataclass(frozen=True, eq=False)
 class MapTest:
-    """A tested map. Every array but `null_max` is (voxels,); p = (b + 1) / (n + 1)."""
+    """A tested map. Every array but the null's maxima is (voxels,); p = (b + 1) / (n + 1)."""
 
     statistic: np.ndarray
     p: np.ndarray
@@ -20,20 +21,74 @@ class MapTest:
     null_mean: np.ndarray  # of the tested magnitude
     null_max: np.ndarray  # (draws,)
     smallest_p: float  # family-wise, that any data could have reached
+    # What `together` needs, of a test by draws.
+    magnitude: np.ndarray | None = None  # as tested, and -inf where nothing was
+    max_by_draw: np.ndarray | None = None  # `null_max` in the order of the draws
 
     def reordered(self, voxels: np.ndarray) -> "MapTest":
-        names = ("statistic", "p", "p_fwe", "q", "null_mean")
-        return replace(self, **{name: getattr(self, name)[voxels] for name in names})
+        names = ("statistic", "p", "p_fwe", "q", "null_mean", "magnitude")
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(
+            self, **{name: own[voxels] for name, own in arrays.items() if own is not None}
+        )
+
+    def only_after(self, p_fwe: float, q: float = 0) -> "MapTest":
+        """Significant only where an earlier test is too, so that it adds no error to that one's."""
+        return replace(self, p_fwe=np.maximum(self.p_fwe, p_fwe), q=np.maximum(self.q, q))
+
+    def one_of(self, number: int) -> "MapTest":
+        """With Bonferroni's family-wise correction for `number` such maps."""
+        p_fwe, smallest = np.minimum(number * self.p_fwe, 1), min(number * self.smallest_p, 1)
+        return replace(self, p_fwe=p_fwe, smallest_p=smallest)
 
     def corrected(self, correction: str) -> np.ndarray:
         return {"fwe": self.p_fwe, "fdr": self.q, "none": self.p}[correction]
+
+
+def _bar(observed: np.ndarray) -> np.ndarray:
+    return np.where(observed > 0, observed * _TIE, observed / _TIE)
+
+
+def _family_wise(maxima: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """p against sorted `maxima`."""
+    return (len(maxima) - np.searchsorted(maxima, _bar(observed)) + 1) / (len(maxima) + 1)
+
+
+def _with_one_maximum(tests: Sequence[MapTest]) -> list[MapTest]:
+    magnitudes, maxima = [], []
+    for test in tests:
+        assert test.magnitude is not None and test.max_by_draw is not None
+        # In units of its usual maximum, so that no map with a wide null takes the others' share.
+        usual = np.median(np.append(test.max_by_draw, test.magnitude.max())) or 1
+        magnitudes.append(test.magnitude / usual)
+        maxima.append(test.max_by_draw / usual)
+    largest = np.sort(np.max(maxima, axis=0))
+    return [
+        replace(test, p_fwe=np.maximum(_family_wise(largest, own), test.p_fwe))
+        for test, own in zip(tests, magnitudes, strict=True)
+    ]
+
+
+def together(tests: Sequence[MapTest], nulls: Sequence[Hashable] | None = None) -> list[MapTest]:
+    """Two-sided tests, with a family-wise p that holds for all their maps at once.
+
+    Tests of the very same draws share each draw's largest statistic. If not all are such, `nulls`
+    names each one's draws, and those with different names are joined by Bonferroni's method.
+    """
+    families: dict[Hashable, list[int]] = {}
+    for index in range(len(tests)):
+        families.setdefault(nulls[index] if nulls else None, []).append(index)
+    joint: dict[int, MapTest] = {}
+    for members in families.values():
+        joint.update(zip(members, _with_one_maximum([tests[at] for at in members]), strict=True))
+    return [joint[index].one_of(len(families)) for index in range(len(tests))]
 
 
 class NullTally:
     """Counts draws against an observed map without keeping them. Large values are extreme."""
 
     def __init__(self, observed: np.ndarray, tested: np.ndarray | None = None) -> None:
-        self._bar = np.where(observed > 0, observed * _TIE, observed / _TIE)
+        self._observed, self._bar = observed.copy(), _bar(observed)
         self._tested = np.ones(len(observed), dtype=bool) if tested is None else tested
         self._exceeded = np.zeros(len(observed), dtype=np.int32)
         self._sum = np.zeros(len(observed), dtype=np.float32)
@@ -49,8 +104,10 @@ class NullTally:
         maxima = np.sort(self._maxima)
         n_draws = len(maxima)
         p = (self._exceeded + 1) / (n_draws + 1)
-        p_fwe = (n_draws - np.searchsorted(maxima, self._bar) + 1) / (n_draws + 1)
-        p[~self._tested] = p_fwe[~self._tested] = 1
+        magnitude = np.where(self._tested, self._observed, -np.inf)
+        p_fwe = _family_wise(maxima, magnitude)
+        p[~self._tested] = 1
         q = np.ones_like(p)
         q[self._tested] = false_discovery_control(p[self._tested])
-        return MapTest(statistic, p, p_fwe, q, self._sum / n_draws, maxima, 1 / (n_draws + 1))
+        mean, by_draw = self._sum / n_draws, np.array(self._maxima)
+        return MapTest(statistic, p, p_fwe, q, mean, maxima, 1 / (n_draws + 1), magnitude, by_draw)

@@ -54,7 +54,10 @@ def test_the_patch_is_found_and_the_task_region_is_not():
 
 
 def test_without_coupling_the_error_rate_holds():
-    assert sum(found(analyse(simulated(seed, coupling=0))).any() for seed in range(40)) <= 5
+    results = [analyse(simulated(seed, coupling=0)) for seed in range(40)]
+    assert sum(found(each).any() for each in results) <= 5
+    for each in results:  # the comparison adds no false report
+        assert values(each, "eegIca", "pfwe").min() >= values(each, "eeg", "pfwe").min()
 
 
 def test_the_envelope_equals_a_literal_one():

@@ -7,11 +7,11 @@ from nilearn.glm.first_level import compute_regressor
 from eegfmri_app.core.run import EVENT_COLUMN
 from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.glm import participant
+from eegfmri_app.methods.glm import group, participant
 from eegfmri_app.methods.glm.regressors import Regressors
 from eegfmri_app.methods.glm.settings import GlmSettings
 from tests.builders import ar1, make_run
-from tests.results import found, frame, values
+from tests.results import InMemory, found, frame, values
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 
@@ -100,3 +100,18 @@ def test_a_task_without_events_is_warned_of(task, warns):
     assert any("No task events" in text for text in result.warnings) == warns
     parts = [values(result, f"alphaLag{lag}", "effect") for lag in ("Minus2", "4p5")]
     np.testing.assert_allclose(sum(parts), values(result, "alpha", "effect"), atol=1e-6)
+
+
+def test_the_family_wise_p_covers_all_bands_at_both_levels():
+    def analyse(power):
+        context = Context(GlmSettings(power=power, joint=False), InferenceSettings(permutations=99))
+        results = [participant.analyse([run], context) for run in runs]
+        stored = [InMemory(str(number), each) for number, each in enumerate(results)]
+        return results[0], group.analyse(stored, context)
+
+    runs, alpha = list(map(uncoupled, range(6))), {"alpha": (8, 12)}
+    others = {"delta": (1, 4), "theta": (4, 8), "beta": (13, 20)}
+    for alone, among in zip(analyse(alpha), analyse(alpha | others), strict=True):
+        np.testing.assert_array_equal(values(alone, "alpha", "p"), values(among, "alpha", "p"))
+        assert values(among, "alpha", "pfwe").min() > values(alone, "alpha", "pfwe").min()
+        assert among.findings[-1] == "The threshold holds for all 4 maps together."

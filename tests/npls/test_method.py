@@ -18,7 +18,9 @@ from eegfmri_app.methods.npls.matching import match
 from eegfmri_app.methods.npls.parafac import explore
 from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.npls.tensor import build_tensor, peak_frequency
+from eegfmri_app.methods.pooling import mean_correlation_test
 from eegfmri_app.simulate.paradigms import OCCIPITAL, THALAMUS
+from eegfmri_app.stats.group import sign_patterns
 from tests.builders import app, ar1, make_run, table
 from tests.glm.test_study import assert_only_in, truth
 from tests.results import InMemory, found, frame, values
@@ -70,6 +72,10 @@ def test_without_coupling_it_finds_nothing(task):
         for name in ("p", "r_held_out", "r_in_sample")
     )
     assert (p <= 0.05).sum() <= 4 and abs(held_out.mean()) < 0.1 < 0.4 < in_sample.mean()
+    for each in results:
+        for atom in frame(each, "metrics").itertuples():
+            best = values(each, atom.atom, "pfwe").min()
+            assert best == pytest.approx(min(max(atom.p, 2 * atom.p_voxel), 1))
 
 
 def test_an_uncoupled_rhythm_does_not_borrow_from_a_coupled_one():
@@ -122,6 +128,12 @@ def test_the_group_matches_rhythms_that_differ_in_frequency(coupling):
     made = group.analyse(results, context())
     assert frame(made, "metrics")[["peak_hz", "participants"]].values.tolist() == [[5, 7], [10, 7]]
     assert (found(made, "atom2")[PATCH] == bool(coupling)).all() and not found(made, "atom1").any()
+    if coupling:
+        assert made.findings[-1] == "The threshold holds for all 2 maps together."
+        own = np.array([each.array("r") for each in results])
+        theta = [np.argmin(each.facts["peaks"]) for each in results]
+        alone, _ = mean_correlation_test(own[range(7), theta], sign_patterns(7, 149, None))
+        assert values(made, "atom1", "pfwe").min() > alone.p_fwe.min()
 
 
 def test_real_rest_has_a_posterior_alpha_atom(reference):

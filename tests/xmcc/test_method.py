@@ -88,6 +88,14 @@ def test_without_coupling_the_rate_is_nominal_only_if_the_selection_is_repeated(
     assert rate(reselect=False) > 0.12
 
 
+def test_the_comparisons_add_no_false_report():
+    for seed in range(8):
+        result = participant.analyse([simulated(seed, coupling=0)], context())
+        main, *others = (values(result, name, "pfwe") for name in ("eeg", "eegPca", "eegFixed"))
+        assert np.min(others) >= main.min()
+        assert ("not tested" in result.findings[-1]) == (main.min() > 0.05)
+
+
 def test_a_shared_task_response_is_not_coupling():
     runs = [simulated(seed, coupling=0, task=True) for seed in range(20)]
     ours = [participant.analyse([run], context()) for run in runs]

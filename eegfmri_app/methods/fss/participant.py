@@ -144,8 +144,14 @@ def _fuse(
     )
     describe_source(result, source, task, options.frequency_within(runs[0].eeg.band))
     phrase = maps.add(
-        "eegIca", "r", ica, title="Comparison: ICA", question=question.format("the ICA"), symbol="r"
+        "eegIca",
+        "r",
+        ica.only_after(fss.p_fwe.min(), fss.q.min()),
+        title="Comparison: ICA",
+        question=question.format("the ICA"),
+        symbol="r",
     )
+    phrase = wording.comparison_words(phrase, fss, inference)
     result.findings.append(f"For comparison, the ICA source: {phrase}.")
     maps.finish()
 
@@ -162,7 +168,8 @@ def _fuse(
         source_paragraph(source, options),
         f"The source's envelope was averaged over each TR and correlated with BOLD "
         f"{options.lag:g} s later. {wording.covariates_paragraph(inference, design)} The test was "
-        f"two-sided, against {count(len(fss.null_max), 'draw')} of the envelope by {null}.",
+        f"two-sided, against {count(len(fss.null_max), 'draw')} of the envelope by {null}. "
+        f"The ICA source was mapped for comparison. {wording.COMPARISON_SENTENCE}",
         wording.inference_paragraph(inference, grid),
     ]
     return result

@@ -36,6 +36,16 @@ def _by_type(events: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {str(name): rows for name, rows in events.groupby("trial_type")}
 
 
+def start_of_run(run: Run, basis: Basis) -> dict[str, np.ndarray]:
+    """The response to a constant that begins with the run.
+
+    A continuous regressor is taken to have had its mean before the run, and the task to have been
+    off. Under a task those differ, which gives everyone's regressor the same start.
+    """
+    step = basis.of_signal(np.ones(len(fine_times(run))), run.volume_onsets[0], run.volume_times)
+    return {f"run_start{suffix}": own for suffix, own in zip(basis.suffixes, step.T, strict=True)}
+
+
 def covariates(
     run: Run, task: pd.DataFrame, modulated: pd.DataFrame | None, task_model: str, basis: Basis
 ) -> tuple[dict[str, np.ndarray], Sequence[str]]:

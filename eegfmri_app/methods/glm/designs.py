@@ -86,18 +86,26 @@ class Designs:
         regressor: Regressor,
         others: np.ndarray,
         inference: InferenceSettings,
-        rng: np.random.Generator,
+        rng_for: Callable[[str], np.random.Generator],
     ) -> tuple[Callable[[np.ndarray], np.ndarray], Surrogates]:
-        """A function from draws to (draws, volumes, k), and the null behind it."""
+        """A function from draws to (draws, volumes, k), and the null behind it.
+
+        Regressors of equally many volumes or trials get the same draws, and so can share a
+        family-wise correction.
+        """
         k = self.n_tested(regressor)
 
         def null(lengths: Sequence[int]) -> Surrogates:
             return make_surrogates(
-                lengths, inference.permutations, rng, inference.null_model, inference.alpha
+                lengths,
+                inference.permutations,
+                rng_for("draws"),
+                inference.null_model,
+                inference.alpha,
             )
 
         if not regressor.trials:
-            series = self.stacked(regressor.columns)[:, :k]
+            series, rng = self.stacked(regressor.columns)[:, :k], rng_for(regressor.name)
             series = restore_stationarity(series, orthonormal_basis(others), self.run_lengths, rng)
             by_volume = null(self.run_lengths)
             return lambda draws: by_volume.apply(series, draws), by_volume

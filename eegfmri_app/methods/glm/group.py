@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.result import Result, StatMap, StoredResult, Table
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.errors import DataError
@@ -17,6 +18,7 @@ from eegfmri_app.methods.maps import MapReport
 from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_grid
 from eegfmri_app.stats.group import regression_test, sign_flip_test, two_sample_test, z_from_t
 from eegfmri_app.stats.linear import reciprocal
+from eegfmri_app.stats.permutation import MapTest, together
 
 _MIN_GROUP = 3
 _SMALL_GROUP = 5
@@ -112,6 +114,39 @@ def _metrics(results: Sequence[StoredResult], names: Sequence[str], n: int) -> p
     return pd.DataFrame(rows, columns=list(_METRICS))
 
 
+def _one_sample(
+    results: Sequence[StoredResult], name: str, grid: Grid, context: Context[GlmSettings]
+) -> tuple[MapTest, np.ndarray]:
+    """The test, as z, and the mean effect. Every regressor gets the same signs."""
+    effects, variances = (
+        by_participant(results, kind + name, grid) for kind in ("effect", "variance")
+    )
+    test = sign_flip_test(
+        effects,
+        prior_dof=PRIOR_DOF,
+        prior_variance=variances.mean(axis=0),
+        permutations=context.inference.permutations,
+        seed=context.rng("signs"),
+    )
+    mean, n = effects.mean(axis=0), len(effects)
+    z = z_from_t(mean * np.sqrt(n) * reciprocal(effects.std(axis=0, ddof=1)), n - 1)
+    return replace(test, statistic=z), mean
+
+
+def _difference(
+    effects: np.ndarray, between: Between, context: Context[GlmSettings]
+) -> tuple[MapTest, np.ndarray]:
+    """The test, as z, and the slope. Every regressor gets the same draws."""
+    test, slope, dof = (two_sample_test if between.two_groups else regression_test)(
+        effects[between.included],
+        between.tested,
+        between.covariates,
+        permutations=context.inference.permutations,
+        seed=context.rng("between"),
+    )
+    return replace(test, statistic=z_from_t(test.statistic, dof)), slope
+
+
 def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> Result:
     options, inference = context.options, context.inference
     subjects = list(dict.fromkeys(each.subject for each in results))
@@ -140,50 +175,35 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
         )
 
     maps, phrases, n = MapReport(result, grid, inference), {}, len(subjects)
-    for name in names:
-        effects, variances = (
-            by_participant(results, kind + name, grid) for kind in ("effect", "variance")
-        )
-        test = sign_flip_test(
-            effects,
-            prior_dof=PRIOR_DOF,
-            prior_variance=variances.mean(axis=0),
-            permutations=inference.permutations,
-            seed=context.rng(name),
-        )
-        mean = effects.mean(axis=0)
-        z = z_from_t(mean * np.sqrt(n) * reciprocal(effects.std(axis=0, ddof=1)), n - 1)
+    means = [_one_sample(results, name, grid, context) for name in names]
+    for name, test, (_, mean) in zip(
+        names, together([own for own, _ in means]), means, strict=True
+    ):
         question = "Where do the participants' effects consistently have one sign?"
-        phrases[name] = maps.add(
-            name, "z", replace(test, statistic=z), title=name, question=question, symbol="z"
-        )
+        phrases[name] = maps.add(name, "z", test, title=name, question=question, symbol="z")
         result.maps.append(StatMap(name, "effect", mean, f"{name}: the participants' mean effect."))
-        if between:
+    scope = wording.family_sentences(inference, len(names))
+    if between:
+        slopes = [
+            _difference(by_participant(results, f"effect{name}", grid), between, context)
+            for name in names
+        ]
+        tests = together([own for own, _ in slopes])
+        for name, test, (_, slope) in zip(names, tests, slopes, strict=True):
             label = f"{name}By{contrast_label(options.group_effect or '').capitalize()}"
-            test, slope, dof = (two_sample_test if between.two_groups else regression_test)(
-                effects[between.included],
-                between.tested,
-                between.covariates,
-                permutations=inference.permutations,
-                seed=context.rng(label),
-            )
             title = f"{name} [{between.meaning}]"
-            phrases[title] = maps.add(
-                label,
-                "z",
-                replace(test, statistic=z_from_t(test.statistic, dof)),
-                title=title,
-                question=f"Where does the effect depend on {options.group_effect}?",
-                symbol="z",
-            )
+            question = f"Where does the effect depend on {options.group_effect}?"
+            phrases[title] = maps.add(label, "z", test, title=title, question=question, symbol="z")
             result.maps.append(StatMap(label, "effect", slope, f"{title}."))
+        scope.append(f"The test of {options.group_effect} has its own threshold, of the same kind.")
     maps.finish()
     result.tables.append(
         Table("metrics", "Regressors", _metrics(results, names, n), _METRICS, "eeg")
     )
     result.findings += text.findings(phrases, f" across {count(n, 'participant')}", inference)
+    result.findings += scope
     result.methods += [
         text.group_paragraph(options) + (f" {between.sentence}" if between else ""),
-        wording.inference_paragraph(inference, grid),
+        wording.inference_paragraph(inference, grid, text.family(len(names))),
     ]
     return result

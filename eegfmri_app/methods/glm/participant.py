@@ -1,6 +1,7 @@
 """The GLM for one participant's runs of one task."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from eegfmri_app.methods.design import (
     with_durations,
 )
 from eegfmri_app.methods.glm import figures, text
-from eegfmri_app.methods.glm.covariates import covariates
+from eegfmri_app.methods.glm.covariates import covariates, start_of_run
 from eegfmri_app.methods.glm.designs import Designs
 from eegfmri_app.methods.glm.model import Estimate, fit_contrasts
 from eegfmri_app.methods.glm.null import Prewhitened, regressor_test
@@ -25,6 +26,8 @@ from eegfmri_app.methods.glm.regressors import Regressor, Regressors
 from eegfmri_app.methods.glm.settings import GlmSettings
 from eegfmri_app.methods.maps import MapReport
 from eegfmri_app.methods.pooling import shared_grid
+from eegfmri_app.stats.permutation import MapTest, together
+from eegfmri_app.stats.surrogates import NullModel
 
 METRICS = {
     "regressor": "Its name, which is its maps' contrast",
@@ -33,6 +36,17 @@ METRICS = {
     "null": "What its permutation test drew",
 }
 _HIGH_VIF = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    regressor: Regressor
+    model: Sequence[Regressor]  # that it was fitted in
+    vif: float
+    estimate: Estimate
+    test: MapTest
+    draws: tuple[NullModel, tuple[int, ...]]  # equal where two tests have the same draws
+    null_words: str
 
 
 def _designs(
@@ -53,6 +67,9 @@ def _designs(
             inference.task_model,
             regressors.basis,
         )
+        is_continuous = options.chosen_bands or (options.columns and options.convolve_columns)
+        if is_continuous and len(task) and inference.task_covariates:
+            own = start_of_run(run, regressors.basis) | own
         columns.append(own)
         warnings += notes
     return Designs(runs, columns, regressors.basis), any(map(len, tasks)), warnings
@@ -157,6 +174,31 @@ def _add_design(
     ]
 
 
+def _fits(
+    bolds: Sequence[np.ndarray],
+    designs: Designs,
+    regressors: Sequence[Regressor],
+    context: Context[GlmSettings],
+) -> list[Fit]:
+    options, fits = context.options, []
+    data = Prewhitened(
+        np.concatenate(bolds), designs.others([]), designs.run_lengths, options.noise_model != "ols"
+    )
+    for model in [regressors] if options.joint else [[each] for each in regressors]:
+        others = [designs.others([r for r in model if r is not each]) for each in model]
+        vifs = [_inflation(designs, *pair) for pair in zip(model, others, strict=True)]
+        tested = [designs.names(each)[: designs.n_tested(each)] for each in model]
+        estimates = _estimates(bolds, designs, model, tested, options.noise_model)
+        for each, rest, vif, estimate in zip(model, others, vifs, estimates, strict=True):
+            draw, null = designs.surrogates(each, rest, context.inference, context.rng)
+            test = regressor_test(data, rest, draw, len(null), estimate.z)
+            words = text.null_words(null, bool(each.trials))
+            fits.append(
+                Fit(each, model, vif, estimate, test, (null.model, null.run_lengths), words)
+            )
+    return fits
+
+
 def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
     options, inference = context.options, context.inference
     grid, warnings = shared_grid({run.name: run.grid for run in runs})
@@ -167,49 +209,39 @@ def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
     expects_task = not options.events and wording.sounds_like_a_task(context.name)
     result.warnings += wording.task_warnings(inference, [has_task], expects_task)
     bolds = [run.grid.within(run.bold, grid)[~run.censored] for run in runs]
-    data = Prewhitened(
-        np.concatenate(bolds), designs.others([]), designs.run_lengths, options.noise_model != "ols"
-    )
+    fits = _fits(bolds, designs, regressors.all, context)
+    tests = together([fit.test for fit in fits], [fit.draws for fit in fits])
 
     maps, rows, phrases = MapReport(result, grid, inference), [], {}
     scope = wording.task_scope(inference, has_task)
-    for model in [regressors.all] if options.joint else [[each] for each in regressors.all]:
-        others = [designs.others([r for r in model if r is not each]) for each in model]
-        vifs = [_inflation(designs, *pair) for pair in zip(model, others, strict=True)]
-        tested = [designs.names(each)[: designs.n_tested(each)] for each in model]
-        estimates = _estimates(bolds, designs, model, tested, options.noise_model)
-        for each, rest, vif, estimate in zip(model, others, vifs, estimates, strict=True):
-            draw, null = designs.surrogates(each, rest, inference, context.rng(each.name))
-            test = regressor_test(data, rest, draw, len(null), estimate.z)
-            beyond = ", and beyond the other regressors" if len(model) > 1 else ""
-            question = f"Where does BOLD follow {each.description}{scope}{beyond}?"
-            phrases[each.label] = maps.add(
-                each.label, "z", test, title=each.name, question=question, symbol="z"
+    for fit, test in zip(fits, tests, strict=True):
+        each, estimate, has_others = fit.regressor, fit.estimate, len(fit.model) > 1
+        beyond = ", and beyond the other regressors" * has_others
+        question = f"Where does BOLD follow {each.description}{scope}{beyond}?"
+        phrases[each.label] = maps.add(
+            each.label, "z", test, title=each.name, question=question, symbol="z"
+        )
+        about = f"{each.name}: change in BOLD (percent, if it has a baseline) per {each.unit}."
+        result.maps.append(StatMap(each.label, "effect", estimate.effect, about))
+        if designs.n_tested(each) > 1:
+            result.maps += _lag_maps(bolds, designs, fit.model, each, options.noise_model)
+        result.arrays[f"effect{each.label}"] = estimate.effect.astype(np.float32)
+        result.arrays[f"variance{each.label}"] = estimate.variance.astype(np.float32)
+        rows.append((each.label, each.description, fit.vif, fit.null_words))
+        if fit.vif > _HIGH_VIF:
+            result.warnings.append(
+                f"{each.name} is collinear with the rest of the model (VIF {fit.vif:.1f}), so its "
+                "map shows only the little that is its own." + " Try glm.joint: false." * has_others
             )
-            about = f"{each.name}: change in BOLD (percent, if it has a baseline) per {each.unit}."
-            result.maps.append(StatMap(each.label, "effect", estimate.effect, about))
-            if designs.n_tested(each) > 1:
-                result.maps += _lag_maps(bolds, designs, model, each, options.noise_model)
-            result.arrays[f"effect{each.label}"] = estimate.effect.astype(np.float32)
-            result.arrays[f"variance{each.label}"] = estimate.variance.astype(np.float32)
-            rows.append(
-                (each.label, each.description, vif, text.null_words(null, bool(each.trials)))
-            )
-            if vif > _HIGH_VIF:
-                result.warnings.append(
-                    f"{each.name} is collinear with the rest of the model (VIF {vif:.1f}), so its "
-                    "map shows only the little that is its own."
-                    + " Try glm.joint: false."
-                    * (len(model) > 1)
-                )
     maps.finish()
     metrics = pd.DataFrame(rows, columns=list(METRICS))
     result.tables.append(Table("metrics", "Regressors", metrics, METRICS, "eeg"))
     _add_design(result, designs, regressors.all, options.joint)
     result.findings += text.findings(phrases, scope, inference)
+    result.findings += wording.family_sentences(inference, len(fits))
     result.facts = {"regressors": list(metrics["regressor"]), "vif": list(metrics["vif"])}
     result.methods += [
         text.model_paragraph(options, inference, metrics, has_task, designs),
-        wording.inference_paragraph(inference, grid),
+        wording.inference_paragraph(inference, grid, text.family(len(fits))),
     ]
     return result

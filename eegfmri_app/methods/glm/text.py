@@ -16,6 +16,10 @@ from eegfmri_app.stats.surrogates import Surrogates
 _HRF = "convolved with the canonical HRF (Friston et al., 1998)"
 
 
+def family(n_regressors: int) -> str:
+    return "the maps of all regressors" * (n_regressors > 1)
+
+
 def null_words(null: Surrogates, by_trial: bool) -> str:
     words = wording.null_words(null.model).replace(" of the volumes", "")
     return f"{count(len(null) - 1, 'draw')} by {words}{', among the trials' if by_trial else ''}"
@@ -36,10 +40,6 @@ def findings(phrases: Mapping[str, str], scope: str, inference: InferenceSetting
         sentences = [f"No voxel is significant for {listing(nothing)}{scope}, at {threshold}."]
     elif nothing:
         sentences.append(f"No significant voxel for {listing(nothing)}.")
-    if len(phrases) > 1:
-        sentences.append(
-            f"The threshold holds for each of the {len(phrases)} maps, not for all together."
-        )
     return sentences
 
 
@@ -81,6 +81,8 @@ def model_paragraph(
     covariates = ["the nuisance model"]
     if has_task and inference.task_covariates:
         covariates.append("the task's responses")
+    if any(name.startswith("run_start") for name in designs.covariates[0]):
+        covariates.append("the response to the run's start")
     if "displacement_convolved" in designs.covariates[0]:
         covariates.append("the convolved framewise displacement")
     noise = "white" if options.noise_model == "ols" else f"AR({options.noise_model[2:]})"

@@ -24,7 +24,7 @@ _METRICS = {
     "r_held_out": "The same on volumes that the fit had not seen; 0 means no coupling",
     "p": "Of there being no coupling, corrected for the number of atoms",
     "p_covariance": "Of its covariance with all of BOLD",
-    "p_voxel": "Family-wise, of its best voxel",
+    "p_voxel": "Of its best voxel, family-wise within its own map",
     "peak_channel": "Where its topography is largest",
     "congruence": "With the nearest PARAFAC atom, from 0 to 1; low if the EEG alone lacks it",
 }
@@ -104,6 +104,7 @@ class AtomReport:
         *,
         p: float,
         p_covariance: float,
+        p_voxel: float,
         held_out: float,
         signature: np.ndarray,
         pseudo_t: np.ndarray,
@@ -128,7 +129,7 @@ class AtomReport:
             StatMap(name, "t", pseudo_t, f"{title}: jackknife pseudo-t. It is no test."),
         ]
         channel = self._tensor.montage.names[np.argmax(atom.spatial)]
-        p_values = p, p_covariance, float(test.p_fwe.min())
+        p_values = p, p_covariance, p_voxel
         values = name, peak, atom.correlation, held_out, *p_values, channel, congruence
         self._rows.append(dict(zip(_METRICS, values, strict=True)))
         self._atoms[name] = atom

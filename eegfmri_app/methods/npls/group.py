@@ -24,13 +24,14 @@ from eegfmri_app.methods.pooling import (
     shared_grid,
 )
 from eegfmri_app.stats.group import sign_patterns
+from eegfmri_app.stats.permutation import MapTest, together
 
 _METRICS = {
     "atom": "Its name, which is its maps' contrast; atoms come by rising frequency",
     "peak_hz": "The median of the recordings' peaks",
     "r_in_sample": "Their mean; high even without coupling",
     "r_held_out": "Their mean; 0 means no coupling",
-    "p": "Family-wise, of the group map's best voxel",
+    "p": "Of the group map's best voxel, family-wise over all atoms' maps",
     "participants": "Who have such an atom",
     "significant": "Recordings in which it is significant by itself",
 }
@@ -104,6 +105,24 @@ def _by_participant(members: Sequence[Member], grid: Grid) -> np.ndarray:
     )
 
 
+def _tests(
+    atoms: Sequence[Sequence[Member]],
+    subjects: Sequence[str],
+    grid: Grid,
+    context: Context[NplsSettings],
+) -> list[tuple[MapTest, np.ndarray, int]]:
+    """For each atom: its test, t, and how many have it. One sign flips all of a person's atoms."""
+    signs = sign_patterns(len(subjects), context.inference.permutations, context.rng("signs"))
+    tests, t_maps, sizes = [], [], []
+    for own in atoms:
+        columns = list(dict.fromkeys(subjects.index(each.result.subject) for each in own))
+        test, t = mean_correlation_test(_by_participant(own, grid), signs[:, columns])
+        tests.append(test)
+        t_maps.append(t)
+        sizes.append(len(columns))
+    return list(zip(together(tests), t_maps, sizes, strict=True))
+
+
 def _add_source(
     result: Result, name: str, title: str, members: Sequence[Member]
 ) -> dict[str, object]:
@@ -132,8 +151,8 @@ def _membership(members: Sequence[Member], atoms: Sequence[Sequence[Member]]) ->
 
 
 def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> Result:
-    inference, n_subjects = context.inference, len({each.subject for each in results})
-    if n_subjects < 2:
+    inference, subjects = context.inference, list(dict.fromkeys(each.subject for each in results))
+    if (n_subjects := len(subjects)) < 2:
         raise DataError(
             "Group N-PLS needs two participants or more.", "Run more participants first."
         )
@@ -163,9 +182,10 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
         return result
 
     maps, metrics, coupled = MapReport(result, grid, inference), [], []
-    for number, own in enumerate(atoms, 1):
+    tests = _tests(atoms, subjects, grid, context)
+    for number, (own, (test, t, size)) in enumerate(zip(atoms, tests, strict=True), 1):
         name, peak = f"atom{number}", float(np.median([each.fact("peaks") for each in own]))
-        title, r = text.title(name, peak), _by_participant(own, grid)
+        title = text.title(name, peak)
         signatures = (
             np.array([each.spectral for each in own]),
             np.array([each.spatial for each in own]),
@@ -173,8 +193,6 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
         png = figures.group_row(frequencies, *signatures, positions, channels)
         caption = "Each recording's spectrum in grey, with their mean; and the mean topography."
         result.figures.append(Figure(f"{name}Signatures", "maps", title, caption, png))
-        signs = sign_patterns(len(r), inference.permutations, context.rng(name))
-        test, t = mean_correlation_test(r, signs)
         question = "Where do the participants' correlations with this atom have one sign?"
         phrase = maps.add(
             name,
@@ -185,7 +203,7 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
             symbol="mean r",
         )
         result.maps.append(StatMap(name, "t", t, f"{title}: moderated t."))
-        result.findings.append(f"{title}, in {count(len(r), 'participant')}: {phrase}.")
+        result.findings.append(f"{title}, in {count(size, 'participant')}: {phrase}.")
         coupled += [text.in_a_sentence(title)] * (phrase != NOTHING)
         means = (
             pd.Series([each.fact(key) for each in own]).mean()
@@ -193,7 +211,7 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
         )
         significant = sum(each.fact("p") <= inference.alpha for each in own)
         row = dict(
-            zip(_METRICS, (name, peak, *means, test.p_fwe.min(), len(r), significant), strict=True)
+            zip(_METRICS, (name, peak, *means, test.p_fwe.min(), size, significant), strict=True)
         )
         metrics.append(row | _add_source(result, name, title, own))
     maps.finish()
@@ -207,6 +225,6 @@ def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> 
         f"Of {count(len(atoms), 'EEG atom')} common to the participants, BOLD follows "
         f"{listing(coupled) if coupled else 'none'}, at {wording.threshold_words(inference)}.",
     )
-    result.findings += [text.EACH_ATOM] * (len(atoms) > 1)
-    result.methods.append(wording.inference_paragraph(inference, grid))
+    result.findings += wording.family_sentences(inference, len(atoms))
+    result.methods.append(wording.inference_paragraph(inference, grid, text.family(len(atoms))))
     return result

@@ -122,12 +122,18 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
     for index, apart in enumerate(held_apart(atoms, parafac)):
         null = atom_null(data, atoms[index], apart, surrogates, context.rng(f"atom {index}"))
         test = _voxel_test(null, unit_residuals(bold, null.basis))
-        # The first finds weak coupling that is spread wide, the second a small region.
-        p = min(2 * len(atoms) * min(null.p(), test.p_fwe.min()), 1)
+        p_voxel, test = float(test.p_fwe.min()), test.one_of(len(atoms))
+        if options.test == "bootstrap":
+            p = null.p(of_correlation=True)
+        else:
+            # The first finds weak coupling that is spread wide, the second a small region.
+            p = min(2 * len(atoms) * min(null.p(), p_voxel), 1)
+            test = test.only_after(p)
         report.add(
             atoms[index],
             test,
-            p=null.p(of_correlation=True) if options.test == "bootstrap" else float(p),
+            p=p,
+            p_voxel=p_voxel,
             p_covariance=null.p(),
             held_out=float(held_out[index]),
             signature=atoms[index].dual @ bold,
@@ -149,6 +155,6 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
         wording.covariates_paragraph(inference, design).replace(" and the lagged stimulus", ""),
         text.null_paragraph(options, null_words, len(surrogates) - 1, block),
         *[source_report.PARAGRAPH] * bool(sources),
-        wording.inference_paragraph(inference, grid),
+        wording.inference_paragraph(inference, grid, text.family(len(atoms))),
     ]
     return result

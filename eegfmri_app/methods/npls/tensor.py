@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegfmri_app.bold.hrf import event_response
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.settings import InferenceSettings, require_in_band
 from eegfmri_app.core.words import count
@@ -59,8 +60,18 @@ def _design(runs: Sequence[Run], inference: InferenceSettings) -> Design:
         moved = run.displacement[:, None]
         return spectra.convolve(moved, run.volume_onsets, run.tr, run.volume_times)
 
+    def start(run: Run) -> np.ndarray:
+        # Before the run the spectra are taken to have had their mean, and the task to have been
+        # off. The difference would give everyone's spectra the same start.
+        whole = np.array([run.volume_times[-1] - run.volume_onsets[0] + run.tr])
+        return event_response(run.volume_onsets[:1], whole, run.volume_times)[:, None]
+
+    def confounds(run: Run) -> np.ndarray:
+        has_task = inference.task_covariates and len(run.events)
+        return np.hstack([motion(run), start(run)]) if has_task else motion(run)
+
     # The spectra are convolved, so the task shows in them as it does in BOLD.
-    return build_design(runs, [~run.censored for run in runs], inference, eeg_nuisance=motion)
+    return build_design(runs, [~run.censored for run in runs], inference, eeg_nuisance=confounds)
 
 
 def _segments(

@@ -11,7 +11,9 @@ from eegfmri_app.methods.npls.parafac import LEAST_CONSISTENCY, LEAST_GAIN, Para
 from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.npls.tensor import Tensor, segment_seconds
 
-EACH_ATOM = "A map's threshold holds for that map, not for all together."
+
+def family(n_atoms: int) -> str:
+    return "the maps of all atoms" * (n_atoms > 1)
 
 
 def title(name: str, peak: float) -> str:
@@ -39,9 +41,7 @@ def findings(
             f"{name}, largest at {row.peak_channel}: p = {row.p:.2g}{held_out}. Its map at "
             f"{wording.threshold_words(inference)}: {phrase}."
         )
-    if ((metrics["p"] > inference.alpha) & (metrics["p_voxel"] <= inference.alpha)).any():
-        sentences.append("An atom's p allows for all atoms, so its map can pass where it does not.")
-    return sentences + [EACH_ATOM] * (len(metrics) > 1)
+    return sentences + wording.family_sentences(inference, len(metrics))
 
 
 def model_paragraph(tensor: Tensor, options: NplsSettings, parafac: Parafac, n_atoms: int) -> str:
@@ -74,7 +74,8 @@ def null_paragraph(options: NplsSettings, null: str, n_draws: int, block: int) -
         if options.test == "bootstrap"
         else "An atom's p is the smaller of that of its covariance with all of BOLD and that of "
         "its largest correlation with a voxel, corrected by Bonferroni's method for both "
-        "tests of all atoms."
+        "tests of all atoms. A voxel's family-wise p is corrected for the number of atoms, and is "
+        "no smaller than its atom's p."
     )
     return (
         "Each atom was tested apart from the other rhythms that PARAFAC found, against "

@@ -11,7 +11,13 @@ from eegfmri_app.eeg.montage import find_channel
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.maps import NOTHING, MapReport
 from eegfmri_app.methods.pooling import named_channel
-from eegfmri_app.methods.wording import inference_warnings, task_scope, threshold_words
+from eegfmri_app.methods.wording import (
+    COMPARISON_SENTENCE,
+    comparison_words,
+    inference_warnings,
+    task_scope,
+    threshold_words,
+)
 from eegfmri_app.methods.xmcc import figures, text
 from eegfmri_app.methods.xmcc.analysis import Concatenation, Selection
 from eegfmri_app.methods.xmcc.coefficients import muc_of_correlation
@@ -123,10 +129,11 @@ class Summary:
             if not context.inference.task_covariates:  # otherwise it repeats the main finding
                 self._result.findings.append(f"What the EEG adds to the task (PRE): {phrase}.")
             self._controls.append(text.PRE_SENTENCE)
-        self._compare("eegPca", "first principal component", self._loadings)
+        self._compare("eegPca", "first principal component", self._loadings, eeg)
         if fixed := self._fixed_channels():
             weights = np.isin(self._channels, fixed) / len(fixed)
-            self._compare("eegFixed", f"mean of {listing(fixed)}", weights)
+            self._compare("eegFixed", f"mean of {listing(fixed)}", weights, eeg)
+        self._controls.append(COMPARISON_SENTENCE)
 
     def _fixed_channels(self) -> list[str]:
         given = self._context.options.fixed_channels
@@ -139,15 +146,17 @@ class Summary:
             )
         return found
 
-    def _compare(self, contrast: str, predictor: str, weights: np.ndarray) -> None:
+    def _compare(self, contrast: str, predictor: str, weights: np.ndarray, eeg: MapTest) -> None:
+        test = self._data.combination_test(self._selection, weights)
         phrase = self._maps.add(
             contrast,
             "r",
-            self._data.combination_test(self._selection, weights),
+            test.only_after(eeg.p_fwe.min(), eeg.q.min()),
             title=f"Comparison: the {predictor}",
             question=f"What does the same feature's {predictor} find, with no channel selection?",
             symbol="r",
         )
+        phrase = comparison_words(phrase, eeg, self._context.inference)
         self._result.findings.append(f"For comparison, the feature's {predictor}: {phrase}.")
         self._controls.append(f"The selected feature's {predictor} was mapped for comparison.")
 
