@@ -1,0 +1,1 @@
+"""Small studies with known coupling, and what the product reports of them."""
