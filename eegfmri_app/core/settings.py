@@ -189,7 +189,7 @@ class BoldSettings(Section):
         3.0, "mm", "Of raw BOLD once it is in the template's space.", "input", ge=1, le=12
     )
     slice_timing: bool = setting(
-        True, "true or false", "Correct raw BOLD for the sidecar's SliceTiming.", "input"
+        True, "true or false", "Correct raw BOLD for the sidecar's SliceTiming."
     )
     use_t1w: bool = setting(
         True, "true or false", "Register raw BOLD through the T1w image, if there is one.", "input"
@@ -215,7 +215,7 @@ class BoldSettings(Section):
     mask: str | None = setting(
         None,
         "path pattern",
-        "Brain mask. Empty: the one beside the BOLD, else computed.",
+        "Brain mask, in the space of the analysis. Empty: the one beside the BOLD, else computed.",
         "input",
     )
     confounds_file: str | None = setting(

@@ -90,7 +90,7 @@ def read_confounds(files: BoldFiles, n_volumes: int, settings: BoldSettings) -> 
     regressors = confounds.regressors(lambda name: _column(table, name), strategies, extra)
     censored = np.zeros(n_volumes, dtype=bool)
     for name in table.columns:
-        if name.startswith("non_steady_state_outlier"):
+        if name.startswith(("non_steady_state_outlier", "blank_outlier")):
             censored |= table.numbers(name) > 0
     displacement = _displacement(table)
     if displacement is not None and settings.max_displacement is not None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from eegfmri_app.core import touched
 from eegfmri_app.core.text import read_table, require_file
 from eegfmri_app.core.words import suggestion
 from eegfmri_app.dataset.recordings import EegFiles
@@ -46,6 +47,7 @@ def _from_electrodes(names: Sequence[str], path: Path, has_anchors: bool) -> np.
     points = np.column_stack([table.numbers(axis) for axis in "xyz"])
     if not has_anchors:
         system = path.with_name(path.name.replace("_electrodes.tsv", "_coordsystem.json"))
+        touched.note_read(system)
         stated = Sidecar([system] if system.is_file() else []).value("EEGCoordinateSystem")
         points = points @ _AXES.get(str(stated).lower(), np.full((3, 3), np.nan))
     known = dict(zip(map(plain_name, table.text("name")), points, strict=True))

@@ -212,11 +212,10 @@ class PreprocessedBold:
         return replace(files, mask=mask or files.mask, confounds=confounds or files.confounds)
 
     def starts_from_raw(self, acquisition: Entities) -> bool:
-        """Runs of one task are pooled, so they are never preprocessed in two ways."""
+        """A task's runs and participants are pooled, so all are preprocessed in one way."""
         settings = self._settings
-        done = any(agree(file.entities, acquisition, ("session", "task")) for file in self._images)
-        if settings.preprocess != "always" and (
-            settings.preprocess == "never" or self._expected or done
+        if settings.preprocess == "never" or (
+            settings.preprocess == "auto" and (self._expected or self._others_have(acquisition))
         ):
             return False
         if settings.space not in (None, NATIVE_SPACE, TEMPLATE_SPACE):
@@ -228,6 +227,15 @@ class PreprocessedBold:
                 "Choose one of these, or point to fMRIPrep's output with --derivatives.",
             )
         return True
+
+    def _others_have(self, acquisition: Entities) -> bool:
+        """Whether another run of this task was preprocessed, this participant's or anyone's."""
+        task = f"sub-*_task-{acquisition.get('task')}_*desc-preproc_bold.nii*"
+        return any(
+            any(root.glob(f"{folders}/func/{task}"))
+            for root in _derivative_roots(self._selection)
+            for folders in ("sub-*", "sub-*/ses-*")
+        )
 
     def raw_files(self, acquisition: Entities, to_preprocess: bool = False) -> BoldFiles | None:
         """The raw run in place of a preprocessed one."""

@@ -15,6 +15,7 @@ from eegfmri_app.dataset.sidecars import Sidecar
 from eegfmri_app.errors import DataError
 
 _MILLIMETRES = {"meter": 1e3, "micron": 1e-3}
+_BLANK = 0.02  # of a slice's usual signal
 _DIRECTIONS = ("i", "j", "k", "i-", "j-", "k-")
 
 
@@ -28,6 +29,7 @@ class RawSeries:
     stored: Volume  # the file's own lattice
     is_oriented: bool  # whether the header says where left and right are
     n_invalid: int  # voxels with NaN or infinity, which are now 0
+    blank: np.ndarray  # (volumes,) true where the nearest whole volume stands in
 
 
 def _affine(image: nib.Nifti1Image, path: Path) -> np.ndarray:
@@ -35,7 +37,29 @@ def _affine(image: nib.Nifti1Image, path: Path) -> np.ndarray:
     affine[:3] *= _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1)
     if not np.isfinite(affine).all() or abs(np.linalg.det(affine)) < 1e-6:
         raise DataError("its header gives its voxels no size.", "Convert it again.", path)
+    header = image.header
+    if (
+        header["sform_code"]
+        and header["qform_code"]
+        and np.linalg.det(header.get_qform() @ affine) < 0
+    ):
+        raise DataError(
+            "the qform and the sform in its header disagree on left and right.",
+            "Convert it again, or copy the one that is right over the other.",
+            path,
+        )
     return affine
+
+
+def _is_oriented(image: nib.Nifti1Image) -> bool:
+    return bool(image.header["sform_code"] or image.header["qform_code"])
+
+
+def _blank(series: np.ndarray, axis: int) -> np.ndarray:
+    """Volumes that lack a slice of the head, as after a failed transfer or reconstruction."""
+    sums = series.sum(axis=tuple(other for other in range(3) if other != axis))
+    usual = np.percentile(sums, 90, axis=1, keepdims=True)
+    return np.asarray(((sums < _BLANK * usual) & (usual > 0.1 * usual.max())).any(axis=0))
 
 
 def _upright(data: np.ndarray, affine: np.ndarray) -> Volume:
@@ -85,28 +109,37 @@ def read_raw(files: BoldFiles) -> RawSeries:
     path = files.image
     image = open_image(path)
     affine, series, done = _affine(image, path), np.empty(image.shape, np.float32, order="F"), 0
-    invalid = np.zeros(image.shape[:3], dtype=bool)
+    axis, invalid = _DIRECTIONS.index(_slice_direction(image, Sidecar(files.sidecars))[0]), {}
     for chunk in chunks(image, path):
-        invalid |= ~np.isfinite(chunk).all(axis=0)
-        series[..., done : done + len(chunk)] = np.moveaxis(chunk, 0, 3)
-        done += len(chunk)
-    series[invalid] = 0
+        for volume in chunk:
+            finite = np.isfinite(volume)
+            series[..., done] = np.where(finite, volume, 0)
+            if not finite.all():
+                invalid[done] = np.packbits(~finite)
+            done += 1
+    blank, unusable = _blank(series, axis), np.zeros(image.shape[:3], dtype=bool)
+    for index in invalid.keys() - set(np.flatnonzero(blank)):
+        unusable |= np.unpackbits(invalid[index], count=unusable.size).reshape(unusable.shape) > 0
+    series[unusable] = 0
     mean = series.mean(axis=3)
-    if not mean.max() > 0 or mean.max() < -mean.min() * 2:
+    if blank.all() or not mean.max() > 0 or mean.max() < -mean.min() * 2:
         raise DataError(
             "it has no MR intensities, so it is empty or no raw BOLD.",
             "If it is preprocessed already, name it in bold.pattern.",
             path,
         )
+    whole = np.flatnonzero(~blank)
+    for index in np.flatnonzero(blank).tolist():
+        series[..., index] = series[..., whole[np.argmin(np.abs(whole - index))]]
     upright = _upright(series, affine)
-    axis = _DIRECTIONS.index(_slice_direction(image, Sidecar(files.sidecars))[0])
     return RawSeries(
         upright.data,
         upright.affine,
         int(nib.io_orientation(affine)[axis, 0]),
         Volume(mean, affine),
-        bool(image.header["sform_code"] or image.header["qform_code"]),
-        int(invalid.sum()),
+        _is_oriented(image),
+        int(unusable.sum()),
+        blank,
     )
 
 
@@ -116,4 +149,8 @@ def read_t1(path: Path) -> Volume:
         data = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32), posinf=0, neginf=0)
     if data.ndim < 3 or min(data.shape[:3]) < 16 or not data.max() > 0:
         raise DataError("this is no image of a whole head.", "Convert it again.", path)
+    if not _is_oriented(image):
+        raise DataError(
+            "its header does not say where left and right are.", "Convert it again.", path
+        )
     return _upright(data.reshape(*data.shape[:3], -1)[..., 0], _affine(image, path))

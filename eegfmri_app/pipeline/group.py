@@ -170,7 +170,7 @@ def run_group(job: Job) -> Path:
                 if not isinstance(error, SettingsError):  # a refused request changes nothing
                     _outdate(job, tasks, method)
         steps.begin("writing the report")
-        path = report(job, None, failures)
+        path = report(job, None, [str(error) for error in failures])
         steps.finish("failed" if failures else "done")
         if failures:
             raise combined([("", error) for error in failures])

@@ -12,7 +12,7 @@ from eegfmri_app.dataset.pairing import Pairing, find_pairs
 from eegfmri_app.derivatives import atomic, names
 from eegfmri_app.derivatives.reader import saved_results
 from eegfmri_app.derivatives.writer import keep_participants, mark_outdated, start_dataset
-from eegfmri_app.errors import AppError, NothingMatchedError, combined
+from eegfmri_app.errors import AppError, DataError, MissingInputError, NothingMatchedError, combined
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, turns, workers
 from eegfmri_app.pipeline.job import Job, check_folders, choose_participants, require_folder
@@ -34,9 +34,12 @@ def find_all(job: Job, settings: CommonSettings) -> dict[str, Pairing]:
     pairings = {}
     for subject in choose_participants(selection.bids_dir, job.participants):
         index = Index(selection.bids_dir, subject)
-        pairings[subject] = find_pairs(index, selection, settings, config.needs_bold(settings))
-        if job.validate:
-            pairings[subject].findings += index.validation_warnings()
+        try:
+            pairings[subject] = find_pairs(index, selection, settings, config.needs_bold(settings))
+            if job.validate:
+                pairings[subject].findings += index.validation_warnings()
+        except (DataError, MissingInputError) as error:  # such as a folder that cannot be read
+            pairings[subject] = Pairing(problems=[error])
     return pairings
 
 
@@ -71,9 +74,14 @@ def _process(job: Job, subject: str, pairing: Pairing) -> None:
     from eegfmri_app.pipeline.analysis import Analysis  # seconds of imports
 
     root, plan = job.output_dir, Plan(subject, pairing, config.build_settings(job.values))
+    planned = {step.name for step in plan.steps()}
+
+    def undone() -> set[str]:
+        return {step.name for step in plan.steps() if job.ledger.reason_to_run(step)}
+
     with turns.turn(root, plan.who):
-        turns.note_failures(root, subject, [turns.UNFINISHED])
-        steps = Steps(plan.who, sum(map(bool, map(job.ledger.reason_to_run, plan.steps()))) + 1)
+        turns.note_failures(root, subject, planned, due := undone(), [turns.UNFINISHED])
+        steps = Steps(plan.who, len(due) + 1)
         analysis = Analysis(job, plan, steps)
         # A run that is in doubt must not silently drop out of a pooled result.
         for session in [] if pairing.problems else plan.sessions():
@@ -81,9 +89,10 @@ def _process(job: Job, subject: str, pairing: Pairing) -> None:
         failures = [*pairing.problems, *analysis.failures]
         if failures:
             _outdate_the_rest(job, plan)
+        left = undone() if failures else ()
+        turns.note_failures(root, subject, planned, left, [str(error) for error in failures])
         steps.begin("writing the report")
-        report(job, subject, failures)
-        turns.note_failures(root, subject, [str(error) for error in failures])
+        report(job, subject, turns.failures_of(root, subject))
     steps.finish("failed" if failures else "done")
     if failures:
         raise combined([("", error) for error in failures])

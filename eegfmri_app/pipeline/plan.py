@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegfmri_app.core.settings import CommonSettings
-from eegfmri_app.dataset.pairing import Pair, Pairing
+from eegfmri_app.dataset.pairing import Pair, Pairing, label
 from eegfmri_app.derivatives import names
 from eegfmri_app.derivatives.names import Source
 from eegfmri_app.methods.registry import METHODS
@@ -68,6 +68,7 @@ class Plan:
         used = self.settings.model_dump(
             mode="json", include=sections | {"bold": {"repetition_time"}}
         )
+        used["its list of scans"] = [label(scan.entities) for scan in pair.scans]
         title = f"the EEG cleaning of {pair.label}"
         return Step(self.who, f"{pair.label}_eeg", title, used, _eeg_files(pair))
 
@@ -79,8 +80,8 @@ class Plan:
             used["notes"] = self.notes
         pairs = [pair for source in sources for pair in self.tasks[source]]
         files = [path for pair in pairs for path in (*input_files(pair), *_eeg_files(pair))]
-        label = joint_label(sources)
-        return Step(self.who, f"{label}_{desc}", f"{desc} on {label}", used, files)
+        name = joint_label(sources)
+        return Step(self.who, f"{name}_{desc}", f"{desc} on {name}", used, files)
 
     @property
     def notes(self) -> list[str]:

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.core.grid import NATIVE_SPACE
 from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.run import Eeg, Run
 from eegfmri_app.core.settings import CommonSettings
 from eegfmri_app.core.words import listing
+from eegfmri_app.dataset.bold_file import open_image
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.derivatives.bold_writer import BoldPaths
 from eegfmri_app.derivatives.eeg_writer import write_clean_eeg
 from eegfmri_app.derivatives.names import Source, safe_label
 from eegfmri_app.derivatives.writer import APP_NAME, Provenance
+from eegfmri_app.errors import DataError
 from eegfmri_app.pipeline import config, eeg_summary
 from eegfmri_app.pipeline.cautions import cautions
 from eegfmri_app.pipeline.ledger import Kept
@@ -117,6 +120,14 @@ def _as_preprocessed(found: Inspection, space: str, root: Path) -> BoldFiles:
     """The user's own mask and confounds, if any, win over ours."""
     raw = found.pair.bold
     paths = BoldPaths.of(root, raw.entities, space)
+    if raw.mask and space != NATIVE_SPACE:
+        mask_image, run_image = open_image(raw.mask), open_image(raw.image)
+        if np.allclose(mask_image.affine, run_image.affine, atol=0.01):
+            raise DataError(
+                f"this mask lies on the raw run's voxels, but the analysis is in {space}.",
+                "Give a mask in that space, or none, or set bold.space: native.",
+                raw.mask,
+            )
     mask, confounds = raw.mask or paths.mask, raw.confounds or paths.confounds
     return replace(
         raw, image=paths.image, space=space, mask=mask, confounds=confounds, made_by=APP_NAME

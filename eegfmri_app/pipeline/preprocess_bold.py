@@ -140,6 +140,8 @@ def _warnings(
     found: Inspection, raw: RawSeries, run: resample.Corrected, skipped: str
 ) -> list[str]:
     notes = [f"slice timing was not corrected, as {skipped}."] * bool(skipped)
+    if raw.blank.any():
+        notes.append(f"{count(int(raw.blank.sum()), 'volume')} had empty slices and were censored.")
     if raw.n_invalid:
         notes.append(f"{count(raw.n_invalid, 'voxel')} held NaN or infinity and were set to 0.")
     if run.motion is None:
@@ -168,6 +170,7 @@ class _Task:
     def __init__(self, root: Path, settings: BoldSettings, made: Provenance) -> None:
         self._root, self._settings, self._made = root, settings, made
         self._anchor: _Anchor | None = None
+        self._is_oriented = True
         self.kept = Kept()
 
     def add(self, found: Inspection) -> None:
@@ -181,9 +184,17 @@ class _Task:
         figures, between = [], np.eye(4)
         if self._anchor is None:
             self._anchor = _anchor(found, raw, run.reference, self._settings)
+            self._is_oriented = raw.is_oriented
             warnings += self._anchor.warnings
             figures.append(_placement(name, self._anchor))
         else:
+            if raw.is_oriented != self._is_oriented:
+                raise DataError(
+                    "of this run and the task's first, only one has a header that says where left "
+                    "and right are.",
+                    "Convert both again in one way.",
+                    files.image,
+                )
             between, likeness = resample.onto(run, self._anchor.reference)
             if likeness < _SAME_HEAD:
                 warnings.append(
@@ -198,6 +209,8 @@ class _Task:
                 files.image,
             )
         bold, grid, table = done
+        if raw.blank.any():
+            table["blank_outlier"] = raw.blank.astype(int)
         paths = BoldPaths.of(self._root, files.entities, grid.space)
         about = {
             "TaskName": files.entities.get("task", ""),

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from eegfmri_app.derivatives import names
 from eegfmri_app.derivatives.reader import manifests
-from eegfmri_app.errors import AppError
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.ledger import Step
 
@@ -16,9 +15,7 @@ def report_step(job: Job, subject: str | None, failures: Sequence[str]) -> Step:
     return Step(who, "report", "the report", {"its list of failures": failures}, shown)
 
 
-def report(job: Job, subject: str | None, failures: Sequence[AppError]) -> Path:
-    messages = [str(error) for error in failures]
-
+def report(job: Job, subject: str | None, messages: Sequence[str]) -> Path:
     def write() -> None:
         from eegfmri_app.report.html import write_report
 

@@ -1,7 +1,7 @@
 """Jobs that share an output folder take turns at a participant, and leave word of how it went."""
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,19 +50,38 @@ def _status(root: Path, subject: str) -> Path:
     return root / "logs" / f"sub-{subject}_failures.json"
 
 
-def note_failures(root: Path, subject: str, failures: Sequence[str]) -> None:
-    if failures:
-        atomic.write_json(_status(root, subject), {"Failures": failures})
+def _entries(root: Path, subject: str) -> list[dict[str, list[str]]]:
+    with suppress(AppError, KeyError):
+        return list(read_json(_status(root, subject))["Jobs"])
+    return []
+
+
+def note_failures(
+    root: Path,
+    subject: str,
+    planned: Collection[str],
+    undone: Collection[str],
+    failures: Sequence[str],
+) -> None:
+    """Keep the `failures` for which steps are `undone`. Those of other jobs' steps stay."""
+    entries = [
+        entry | {"Steps": rest}
+        for entry in _entries(root, subject)
+        if (rest := [name for name in entry["Steps"] if name not in planned])
+    ]
+    entries += [{"Steps": sorted(undone), "Failures": list(failures)}] * bool(failures)
+    if entries:
+        atomic.write_json(_status(root, subject), {"Jobs": entries})
     else:
         with atomic.writing(_status(root, subject)):
             _status(root, subject).unlink(missing_ok=True)
 
 
 def failures_of(root: Path, subject: str) -> list[str]:
-    """Those of the participant's last job."""
-    with suppress(AppError, KeyError):
-        return list(read_json(_status(root, subject))["Failures"])
-    return []
+    """Those that no later job has made good."""
+    return list(
+        dict.fromkeys(text for each in _entries(root, subject) for text in each["Failures"])
+    )
 
 
 def failed_subjects(root: Path) -> list[str]:

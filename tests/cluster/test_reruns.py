@@ -88,6 +88,27 @@ def test_a_file_that_a_method_reads_and_the_groups_inputs_are_watched(dataset, t
     assert rerun(own, level="group")["xmcc"].endswith("has changed")
 
 
+def test_a_corrected_order_of_scans_cuts_the_eeg_anew(dataset, rerun):
+    markers = builders.volume_markers(10, 60) + builders.volume_markers(200, 60)
+    dataset.eeg(markers=markers, seconds=330)
+    dataset.bold("sub-01_task-a_run-1"), dataset.bold("sub-01_task-a_run-2")
+    rerun("pairing.pairs={task-a: [run-1, run-2]}")
+    assert "list of scans" in rerun("pairing.pairs={task-a: [run-2, run-1]}")["the EEG cleaning"]
+
+
+def test_a_failure_stays_until_it_is_made_good_and_stops_no_one_else(dataset, tmp_path, rerun):
+    small.fill(dataset, 1)
+    dataset.eeg("sub-01_task-b", markers=[]), dataset.bold("sub-01_task-b")
+    (dataset.root / "sub-02").mkdir()
+    (dataset.root / "sub-02/func").symlink_to("func")
+    rerun("-t", "b", code=65), rerun("-t", "a", code=66)
+    assert len(builders.table(tmp_path / "out/sub-01", "metrics"))
+    assert "did not finish" in (tmp_path / "out/sub-01.html").read_text()
+    dataset.eeg("sub-01_task-b")
+    rerun("-t", "b", "--participant-label", "01")
+    assert turns.failed_subjects(tmp_path / "out") == ["02"]
+
+
 def test_a_full_disk_leaves_whole_files_and_a_rerun_mends_it(dataset, tmp_path, rerun):
     small.fill(dataset, 1)
     assert app(dataset.root, tmp_path / "fresh", "participant", "--nprocs", 1, *small.SETTINGS) == 0

@@ -122,7 +122,6 @@ def test_real_volumes_give_one_result_however_they_are_stored(
 def test_a_slab_stays_native_and_is_not_pooled_with_the_template(dataset, no_pictures, capsys):
     dataset.eeg(), dataset.bold()
     shutil.rmtree(dataset.root / "derivatives")
-    dataset.eeg("sub-02_task-a"), dataset.bold("sub-02_task-a")
     out = analysed(dataset)
     assert (
         "only 32 mm thick and has no T1w image. It stays in its native" in capsys.readouterr().err
@@ -130,10 +129,20 @@ def test_a_slab_stays_native_and_is_not_pooled_with_the_template(dataset, no_pic
     assert statmap(out / "sub-01", "eeg", "r").shape == (5, 5, 4)
     sidecar = json.loads(next(out.rglob("*desc-preproc_bold.json")).read_text())
     assert (sidecar["StartTime"], sidecar["SliceTimingCorrected"]) == (1, False)
+    dataset.eeg("sub-02_task-a"), dataset.bold("sub-02_task-a")
+    assert "bold.preprocess: always" in str(pairing(dataset).problems[0])
+    analysed(dataset, "--participant-label", "02")
     assert not list(out.glob("sub-02/func/*desc-preproc*"))
     assert app(dataset.root, out, "group") == 65
     assert "cannot be pooled" in capsys.readouterr().err
-    analysed(dataset, "bold.space=MNI152NLin2009aSym", "--participant-label", "01", code=65)
+    analysed(
+        dataset,
+        "bold.space=MNI152NLin2009aSym",
+        "bold.preprocess=always",
+        "--participant-label",
+        "01",
+        code=65,
+    )
     assert "Set bold.space: native" in capsys.readouterr().err
 
 
@@ -163,3 +172,34 @@ def test_one_echo_is_used_and_named(dataset):
     found = pairing(dataset)
     assert "echo-2" in found.pairs[0].bold.image.name and "echo-2" in found.findings[0]
     assert "echo-3" in pairing(dataset, filters={"bold": {"echo": [3]}}).pairs[0].bold.image.name
+
+
+def noise(rng, **codes):
+    image = nib.Nifti1Image(rng.normal(1000, 10, (5, 5, 4, 60)), 2.5 * builders.AFFINE)
+    for name, value in codes.items():
+        getattr(image, f"set_{name}")(*value)
+    return image
+
+
+def test_blank_volumes_are_censored_and_a_stray_nan_costs_one_voxel(dataset, rng, no_pictures):
+    image = noise(rng)
+    image.dataobj[..., 20], image.dataobj[:, :, 2, 30], image.dataobj[1, 1, 1, 9] = (
+        0,
+        np.nan,
+        np.inf,
+    )
+    add_run(dataset, image)
+    out = analysed(dataset, "bold.space=native")
+    assert table(out, "runs", "quality")[["censored", "voxels"]].values.tolist() == [[2, 99]]
+    assert "2 volumes had empty slices" in (out / "sub-01.html").read_text()
+    assert preprocessed(out, "native").get_fdata()[0, 0].min() > 900
+
+
+@pytest.mark.parametrize(
+    "codes", [{"sform": (None, 0), "qform": (None, 0)}, {"qform": (np.diag([-20, 20, 20, 1]), 1)}]
+)
+def test_a_later_run_that_may_be_mirrored_is_refused(dataset, rng, no_pictures, capsys, codes):
+    add_run(dataset, noise(rng), f"{STEM}_run-1")
+    add_run(dataset, noise(rng, **codes), f"{STEM}_run-2")
+    analysed(dataset, code=65)
+    assert "left and right" in capsys.readouterr().err.splitlines()[-1]

@@ -19,6 +19,7 @@ _DESCRIPTIONS = {
     "white": "Mean signal deep in the template's white matter",
     "csf": "Mean signal in the template's lateral ventricles",
     "a": "A principal component of the white-matter and ventricle signals, above 1/128 Hz",
+    "blank": "1 at a volume in which slices were empty; a neighbour stands in for it",
     "non": "1 at a volume before the signal was steady",
 }
 
