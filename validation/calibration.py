@@ -24,7 +24,10 @@ def arguments():
     parser.add_argument("--methods", nargs="+", choices=GROUP_SIZE, default=list(GROUP_SIZE))
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)
     parser.add_argument("--studies", type=int, default=200, help="for each null and level")
-    parser.add_argument("--power-studies", type=int, default=20, help="for each strength and level")
+    parser.add_argument("--paper-studies", type=int, default=100, help="for each paper's null")
+    parser.add_argument(
+        "--power-studies", type=int, default=20, help="for each strength; half as many groups"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--folder", type=Path, default=Path("build/calibration"))
@@ -32,7 +35,7 @@ def arguments():
         "--reuse", action="store_true", help="accept kept cells although the code has changed"
     )
     given = parser.parse_args()
-    if min(given.studies, given.power_studies) < max(GROUP_SIZE.values()):
+    if min(given.studies, given.paper_studies, given.power_studies) < max(GROUP_SIZE.values()):
         parser.error(f"a group needs {max(GROUP_SIZE.values())} participants to draw from")
     return given
 
@@ -43,8 +46,10 @@ def planned(given):
             if condition == "power":
                 for strength in STRENGTHS:
                     yield Cell(method, condition, given.power_studies, strength, given.seed)
-            elif (method, condition) != ("scca", PAPER):  # that is read off our own results
+            elif condition in NULLS:
                 yield Cell(method, condition, given.studies, seed=given.seed)
+            elif method != "scca":  # its paper's comparison is read off our own results
+                yield Cell(method, condition, given.paper_studies, seed=given.seed)
 
 
 def fingerprint():

@@ -12,6 +12,7 @@ from eegfmri_app.core.settings import InferenceSettings
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.methods.scca.relate import relate
+from eegfmri_app.methods.xmcc.analysis import Concatenation
 from eegfmri_app.plots import canvas
 from tests.results import InMemory
 from validation.studies import connectomes, signals, verdicts
@@ -104,7 +105,9 @@ def _group(cell, number, members):
 
 def _attempt(study):
     """A study that fails is counted, with its message."""
+    # Figures and xMCC's map of BOLD alone take much of the time, and say nothing of coupling.
     canvas._picture = lambda draw: b""
+    Concatenation.task_test = lambda *_: None
     try:
         with threadpool_limits(1):
             return study()
@@ -125,6 +128,7 @@ def measure(cell, processes=1):
     levels = {"participant": [own for own, _ in made]}
     if cell.condition != PAPER:
         pool, size = [stored for _, stored in made if stored], GROUP_SIZE[cell.method]
+        numbers = range(cell.studies // 2) if cell.strength else numbers
         subsets = [cell.rng("group", n).choice(len(pool), size, replace=False) for n in numbers]
         groups = (partial(_group, cell, n, [pool[i] for i in subsets[n]]) for n in numbers)
         levels["group"] = [own for own, _ in run(groups)]

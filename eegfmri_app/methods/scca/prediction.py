@@ -41,11 +41,13 @@ def predict(
     new: np.ndarray, source: np.ndarray, target: np.ndarray, into: np.ndarray, out_of: np.ndarray
 ) -> np.ndarray:
     """Project `new` by the vectors `into`, scale as in training, and map back from `out_of`."""
+    if len(into) == 1:  # a vector of length 1 is its own pseudo-inverse
+        own = source @ into[0]
+        slope = own @ (target @ out_of[0]) / (own @ own or 1)
+        return np.asarray(into[0] @ new * slope * out_of[0])
     own, other = source @ into.T, target @ out_of.T
     slopes = (own * other).sum(axis=0) * reciprocal((own**2).sum(axis=0))
-    scores = into @ new * slopes
-    if len(scores) > 1:  # one vector has length 1, and is its own pseudo-inverse
-        scores = np.linalg.lstsq(out_of @ out_of.T, scores, rcond=1e-5)[0]
+    scores = np.linalg.lstsq(out_of @ out_of.T, into @ new * slopes, rcond=1e-5)[0]
     return np.asarray(scores @ out_of)
 
 
