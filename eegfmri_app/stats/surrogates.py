@@ -8,10 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from eegfmri_app.core.compiled import vectorised
+
 NullModel = Literal["shift", "phase", "shuffle"]
 
 # Shifts by a volume or two keep a true effect, so p cannot fall below a few in `n_shifts`.
 _SHIFTS_PER_ALPHA = 5
+_LANES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +143,54 @@ def restore_stationarity(
     return restored
 
 
+@vectorised
+def _gaussian_draws(
+    bands: np.ndarray, terms: np.ndarray, pull: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """For each series, P⁻¹ (pull + L noise), where L L' = P is its `bands` times the `terms`.
+
+    The systems are small and many, so `_LANES` of them are solved side by side.
+    """
+    n_series, size = pull.shape
+    lower, solved = np.empty((size, size, _LANES)), np.empty((size, _LANES))
+    weights, total = np.empty((len(terms), _LANES)), np.empty(_LANES)
+    draws = np.empty((n_series, size))
+    for first in range(0, n_series, _LANES):
+        own = [min(first + lane, n_series - 1) for lane in range(_LANES)]
+        for lag in range(len(terms)):
+            for lane in range(_LANES):
+                weights[lag, lane] = bands[own[lane], lag]
+        for row in range(size):
+            for column in range(row + 1):
+                for lane in range(_LANES):
+                    total[lane] = 0
+                for lag in range(len(terms)):
+                    term = terms[lag, row, column]
+                    for lane in range(_LANES):
+                        total[lane] += weights[lag, lane] * term
+                for inner in range(column):
+                    for lane in range(_LANES):
+                        total[lane] -= lower[row, inner, lane] * lower[column, inner, lane]
+                for lane in range(_LANES):
+                    lower[row, column, lane] = (
+                        total[lane] / lower[column, column, lane]
+                        if column < row
+                        else np.sqrt(total[lane])
+                    )
+            for lane in range(_LANES):
+                value = pull[own[lane], row]
+                for inner in range(row):
+                    value -= lower[row, inner, lane] * solved[inner, lane]
+                solved[row, lane] = value / lower[row, row, lane]
+        for row in range(size - 1, -1, -1):
+            for lane in range(_LANES):
+                value = solved[row, lane] + noise[own[lane], row]
+                for inner in range(row + 1, size):
+                    value -= lower[inner, row, lane] * solved[inner, lane]
+                solved[row, lane] = draws[own[lane], row] = value / lower[row, row, lane]
+    return draws
+
+
 def _gibbs(
     residuals: np.ndarray,
     basis: np.ndarray,
@@ -164,10 +215,12 @@ def _gibbs(
         bands = np.column_stack(
             [(taps[:, lag:] * taps[:, : order + 1 - lag]).sum(axis=1) for lag in range(order + 1)]
         )
-        precision = np.tensordot(bands, basis_terms, axes=1)
-        noise = np.linalg.cholesky(precision) @ (mixture @ residuals).T[..., None]
-        pull = np.einsum("cl,lkc->ck", bands, data_terms)[..., None]
-        current = residuals - basis @ np.linalg.solve(precision, pull + noise)[..., 0].T
+        pull = np.einsum("cl,lkc->ck", bands, data_terms)
+        noise = np.ascontiguousarray((mixture @ residuals).T)
+        current = (
+            residuals
+            - basis @ _gaussian_draws(bands, basis_terms, np.ascontiguousarray(pull), noise).T
+        )
         for start, stop in _spans(run_lengths):
             current[start:stop] -= current[start:stop].mean(axis=0)
     return current
