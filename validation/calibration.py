@@ -13,7 +13,15 @@ from pathlib import Path
 
 import eegfmri_app
 from validation import studies
-from validation.studies.cells import GROUP_SIZE, NULLS, PAPER, STRENGTHS, Cell, measure
+from validation.studies.cells import (
+    GROUP_SIZE,
+    LARGEST_GROUP,
+    NULLS,
+    PAPER,
+    STRENGTHS,
+    Cell,
+    measure,
+)
 from validation.studies.tables import tables, too_high
 
 CONDITIONS = (*NULLS, PAPER, "power")
@@ -35,8 +43,8 @@ def arguments():
         "--reuse", action="store_true", help="accept kept cells although the code has changed"
     )
     given = parser.parse_args()
-    if min(given.studies, given.paper_studies, given.power_studies) < max(GROUP_SIZE.values()):
-        parser.error(f"a group needs {max(GROUP_SIZE.values())} participants to draw from")
+    if min(given.studies, given.paper_studies, given.power_studies) < LARGEST_GROUP:
+        parser.error(f"a group needs {LARGEST_GROUP} participants to draw from")
     return given
 
 

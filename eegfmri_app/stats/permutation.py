@@ -32,7 +32,7 @@ class MapTest:
             self, **{name: own[voxels] for name, own in arrays.items() if own is not None}
         )
 
-    def only_after(self, p_fwe: float, q: float = 0) -> "MapTest":
+    def only_after(self, p_fwe: float, q: float) -> "MapTest":
         """Significant only where an earlier test is too, so that it adds no error to that one's."""
         return replace(self, p_fwe=np.maximum(self.p_fwe, p_fwe), q=np.maximum(self.q, q))
 
@@ -49,7 +49,7 @@ def _bar(observed: np.ndarray) -> np.ndarray:
     return np.where(observed > 0, observed * _TIE, observed / _TIE)
 
 
-def _family_wise(maxima: np.ndarray, observed: np.ndarray) -> np.ndarray:
+def family_wise(maxima: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """p against sorted `maxima`."""
     return (len(maxima) - np.searchsorted(maxima, _bar(observed)) + 1) / (len(maxima) + 1)
 
@@ -64,7 +64,7 @@ def _with_one_maximum(tests: Sequence[MapTest]) -> list[MapTest]:
         maxima.append(test.max_by_draw / usual)
     largest = np.sort(np.max(maxima, axis=0))
     return [
-        replace(test, p_fwe=np.maximum(_family_wise(largest, own), test.p_fwe))
+        replace(test, p_fwe=np.maximum(family_wise(largest, own), test.p_fwe))
         for test, own in zip(tests, magnitudes, strict=True)
     ]
 
@@ -105,7 +105,7 @@ class NullTally:
         n_draws = len(maxima)
         p = (self._exceeded + 1) / (n_draws + 1)
         magnitude = np.where(self._tested, self._observed, -np.inf)
-        p_fwe = _family_wise(maxima, magnitude)
+        p_fwe = family_wise(maxima, magnitude)
         p[~self._tested] = 1
         q = np.ones_like(p)
         q[self._tested] = false_discovery_control(p[self._tested])

@@ -21,6 +21,7 @@ from eegfmri_app.methods.npls.tensor import build_tensor, peak_frequency
 from eegfmri_app.methods.pooling import mean_correlation_test
 from eegfmri_app.simulate.paradigms import OCCIPITAL, THALAMUS
 from eegfmri_app.stats.group import sign_patterns
+from eegfmri_app.stats.linear import unit_residuals
 from tests.builders import app, ar1, make_run, table
 from tests.glm.test_study import assert_only_in, truth
 from tests.results import InMemory, found, frame, values
@@ -75,7 +76,8 @@ def test_without_coupling_it_finds_nothing(task):
     for each in results:
         for atom in frame(each, "metrics").itertuples():
             best = values(each, atom.atom, "pfwe").min()
-            assert best == pytest.approx(min(max(atom.p, 2 * atom.p_voxel), 1))
+            assert best >= max(atom.p, atom.p_voxel)
+        assert "149 draws of the spectra by circular shifts" in each.methods[2]
 
 
 def test_an_uncoupled_rhythm_does_not_borrow_from_a_coupled_one():
@@ -85,6 +87,16 @@ def test_an_uncoupled_rhythm_does_not_borrow_from_a_coupled_one():
     ]
     peaks = [peak for each in tables for peak in each.query("p <= 0.05")["peak_hz"]]
     assert peaks.count(10) >= 28 and len(peaks) - peaks.count(10) <= 3
+
+
+def test_a_task_that_scales_power_does_not_scale_its_variance():
+    def spread(task):
+        run = replace(simulated(0, task=task), events=simulated(0, task=1).events)
+        tensor = build_tensor([run], context().options, InferenceSettings())
+        alpha = tensor.values[:, -1, tensor.frequencies == 10]
+        return unit_residuals(alpha, tensor.design.covariates(True))[:, 0]
+
+    assert spread(0) @ spread(2) > 0.9
 
 
 def test_an_unmarked_artifact_is_interpolated_and_makes_no_atom():

@@ -21,7 +21,8 @@ from validation.studies.people import Scenario, coupled_region, person
 NULLS = ("task", "motion", "real")
 STRENGTHS = (0.25, 0.5, 1.0)
 PAPER = "paper"  # the task null, tested as the method's paper tests
-GROUP_SIZE = {"glm": 8, "fss": 8, "xmcc": 6, "npls": 8, "mic": 4, "scca": 10}  # cheapest first
+GROUP_SIZE = {"glm": 8, "fss": 8, "xmcc": 6, "npls": 8, "mic": 4, "scca": 8}  # cheapest first
+LARGEST_GROUP = 10
 _COUPLED_TO = {"xmcc": "flicker", "fss": "flicker", "mic": "erp", "scca": "trait"}
 _NEEDED = {
     "xmcc": {"frequency": signals.FLICKER},
@@ -50,6 +51,12 @@ class Cell:
     def name(self):
         condition = f"power{self.strength:g}" if self.strength else self.condition
         return f"{self.method}-{condition}-{self.studies}-seed{self.seed}"
+
+    @property
+    def group_size(self):
+        """sCCA needs more than its least number to see a relation, be it motion's or a true one."""
+        is_larger = self.method == "scca" and self.condition in ("motion", "power")
+        return LARGEST_GROUP if is_larger else GROUP_SIZE[self.method]
 
     @property
     def scenario(self):
@@ -99,7 +106,7 @@ def _group(cell, number, members):
     context = cell.context("group", number)
     if members:
         return cell.read(METHODS[cell.method].group({"a": members}, context)["a"], True), None
-    cohort = connectomes.mismatched(cell.rng("cohort", number), GROUP_SIZE[cell.method])
+    cohort = connectomes.mismatched(cell.rng("cohort", number), cell.group_size)
     return cell.read(relate(cohort, context), True), None
 
 
@@ -127,7 +134,7 @@ def measure(cell, processes=1):
     made = run(partial(_participant, cell, number) for number in numbers)
     levels = {"participant": [own for own, _ in made]}
     if cell.condition != PAPER:
-        pool, size = [stored for _, stored in made if stored], GROUP_SIZE[cell.method]
+        pool, size = [stored for _, stored in made if stored], cell.group_size
         numbers = range(cell.studies // 2) if cell.strength else numbers
         subsets = [cell.rng("group", n).choice(len(pool), size, replace=False) for n in numbers]
         groups = (partial(_group, cell, n, [pool[i] for i in subsets[n]]) for n in numbers)

@@ -1,7 +1,7 @@
 """How far atoms can be trusted: their null, held-out correlation and jackknife."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from eegfmri_app.methods.npls.parafac import Parafac
 from eegfmri_app.methods.npls.tripls import Atom, Residual, fit_atoms, refit
 from eegfmri_app.stats.linear import orthonormal_basis, project_out, reciprocal, unit_columns
+from eegfmri_app.stats.permutation import MapTest, family_wise
 from eegfmri_app.stats.surrogates import Surrogates, restore_stationarity
 
 _ONE_RHYTHM = 0.5  # correlation between time courses
@@ -63,6 +64,32 @@ def atom_null(
     squares = np.maximum((partners * courses).sum(axis=1), 0)
     sizes = np.linalg.norm(courses, axis=1) * np.linalg.norm(partners, axis=1)
     return AtomNull(rest.basis, courses, np.sqrt(squares), squares * reciprocal(sizes))
+
+
+def _standardised(values: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """By quantiles, since the few shifts that keep a true effect would inflate a deviation."""
+    middle, high = np.quantile(draws, [0.5, 0.9])
+    return np.asarray((values - middle) / (high - middle or 1))
+
+
+def jointly(nulls: Sequence[AtomNull], tests: Sequence[MapTest]) -> list[tuple[float, MapTest]]:
+    """Each atom's p and map, against each draw's largest statistic of both kinds and all atoms.
+
+    The covariance finds weak coupling that is spread wide, and the best voxel a small region.
+    """
+    covariances, voxels, maxima = [], [], []
+    for null, test in zip(nulls, tests, strict=True):
+        assert test.magnitude is not None and test.max_by_draw is not None
+        best = np.append(test.magnitude.max(), test.max_by_draw)
+        covariances.append(_standardised(null.covariances, null.covariances))
+        voxels.append(_standardised(test.magnitude, best))
+        maxima.append(_standardised(best, best))
+    largest, found = np.sort(np.max([*covariances, *maxima], axis=0)[1:]), []
+    for covariance, own, test in zip(covariances, voxels, tests, strict=True):
+        p_fwe = np.maximum(family_wise(largest, own), test.p_fwe)
+        p = min(family_wise(largest, covariance[:1])[0], p_fwe.min())
+        found.append((float(p), replace(test, p_fwe=p_fwe)))
+    return found
 
 
 def _fit_to(

@@ -19,6 +19,7 @@ from eegfmri_app.methods.npls.inference import (
     held_apart,
     held_out_correlations,
     jackknife_t,
+    jointly,
 )
 from eegfmri_app.methods.npls.parafac import LEAST_CONSISTENCY, Parafac, explore, fit_parafac
 from eegfmri_app.methods.npls.settings import NplsSettings
@@ -60,7 +61,7 @@ def _null(
         inference.permutations,
         rng,
         inference.null_model,
-        inference.alpha / (2 * parafac.n_atoms),
+        inference.alpha,
     )
     return null, wording.null_words(null.model).removeprefix("amplitude-adjusted ")
 
@@ -114,26 +115,22 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
 
     warnings += [*tensor.warnings, *_warnings(parafac, has_task, context), *unimaged]
     result = Result(grid, warnings=warnings)
-    if 2 * len(atoms) / len(surrogates) > inference.alpha:
+    if 1 / len(surrogates) > inference.alpha:
         warnings.append(
             f"With {len(surrogates) - 1} draws, no atom can reach p ≤ {inference.alpha:g}."
         )
     report = AtomReport(result, tensor, parafac, sources, inference)
-    for index, apart in enumerate(held_apart(atoms, parafac)):
-        null = atom_null(data, atoms[index], apart, surrogates, context.rng(f"atom {index}"))
-        test = _voxel_test(null, unit_residuals(bold, null.basis))
-        p_voxel, test = float(test.p_fwe.min()), test.one_of(len(atoms))
-        if options.test == "bootstrap":
-            p = null.p(of_correlation=True)
-        else:
-            # The first finds weak coupling that is spread wide, the second a small region.
-            p = min(2 * len(atoms) * min(null.p(), p_voxel), 1)
-            test = test.only_after(p)
+    nulls = [
+        atom_null(data, atoms[index], apart, surrogates, context.rng(f"atom {index}"))
+        for index, apart in enumerate(held_apart(atoms, parafac))
+    ]
+    tests = [_voxel_test(null, unit_residuals(bold, null.basis)) for null in nulls]
+    for index, (null, (p, test)) in enumerate(zip(nulls, jointly(nulls, tests), strict=True)):
         report.add(
             atoms[index],
             test,
-            p=p,
-            p_voxel=p_voxel,
+            p=null.p(of_correlation=True) if options.test == "bootstrap" else p,
+            p_voxel=float(tests[index].p_fwe.min()),
             p_covariance=null.p(),
             held_out=float(held_out[index]),
             signature=atoms[index].dual @ bold,
@@ -152,7 +149,8 @@ def analyse(runs: Sequence[Run], context: Context[NplsSettings]) -> Result:
     )
     result.methods += [
         text.model_paragraph(tensor, options, parafac, len(atoms)),
-        wording.covariates_paragraph(inference, design).replace(" and the lagged stimulus", ""),
+        wording.covariates_paragraph(inference, design).replace(" and the lagged stimulus", "")
+        + text.LEVELLED * (has_task and inference.task_covariates),
         text.null_paragraph(options, null_words, len(surrogates) - 1, block),
         *[source_report.PARAGRAPH] * bool(sources),
         wording.inference_paragraph(inference, grid, text.family(len(atoms))),

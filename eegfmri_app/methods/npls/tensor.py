@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from eegfmri_app.bold.hrf import event_response
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.settings import InferenceSettings, require_in_band
 from eegfmri_app.core.words import count
 from eegfmri_app.errors import DataError
-from eegfmri_app.methods.design import Design, build_design
+from eegfmri_app.methods.design import Design, build_design, stimulus_share
 from eegfmri_app.methods.npls import spectra
 from eegfmri_app.methods.npls.montage import Montage, choose_montage
 from eegfmri_app.methods.npls.parafac import explore
@@ -20,6 +21,7 @@ from eegfmri_app.methods.pooling import shared_band, shared_channels
 _SHORTEST_SEGMENT = 2.0  # seconds; a shorter one cannot resolve the rhythms
 _OUTLIER_ROUNDS = 3
 _MOST_BAD = 0.5
+_LEAST_LEVEL = 0.05  # of the mean power; a linear fit can fall below 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,22 @@ def _segments(
     return spectra.multitaper(signals, run.eeg.sfreq, starts, seconds, frequencies, bandwidth), good
 
 
+def _levelled(run: Run, events: pd.DataFrame, power: np.ndarray, good: np.ndarray) -> np.ndarray:
+    """Power over the level that the task's stimuli and onsets predict, with its mean kept.
+
+    Power varies the more the higher it is. So a task changes its variance too, which no covariate
+    removes, and which the null would move to other volumes.
+    """
+    if events.empty:
+        return power
+    centres, span = run.volume_onsets + run.tr / 2, segment_seconds(run)
+    shares = [stimulus_share(own, centres, span) for own in (events, events.assign(duration=0.0))]
+    columns, flat = np.column_stack([np.ones(len(power)), *shares]), power.reshape(len(power), -1)
+    fitted = columns @ np.linalg.lstsq(columns[good], flat[good], rcond=1e-3)[0]
+    level = np.maximum(fitted / (flat[good].mean(axis=0) + 1e-300), _LEAST_LEVEL)
+    return np.asarray(power / level.reshape(power.shape))
+
+
 def _scale(
     power: Mapping[Run, np.ndarray], good: Mapping[Run, np.ndarray], kind: str
 ) -> np.ndarray:
@@ -130,9 +148,11 @@ def build_tensor(
     channels = [runs[0].eeg.channels[row] for row in rows[0]]
     montage = choose_montage(channels, runs[0].eeg.positions[rows[0]], options)
     power, good = {}, {}
-    for run, own in zip(runs, rows, strict=True):
+    for run, own, events in zip(runs, rows, design.events, strict=True):
         signals = montage.of_channels.astype(np.float32) @ run.eeg.data[own]
         power[run], good[run] = _segments(run, signals, frequencies, options.bandwidth)
+        if inference.task_covariates:
+            power[run] = _levelled(run, events, power[run], good[run])
     n_bad = sum(int((~each).sum()) for each in good.values())
     leverage, residuals = _drop_outliers(power, good, options)
     n_filled = sum(int((~each).sum()) for each in good.values())

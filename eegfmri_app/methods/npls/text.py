@@ -11,6 +11,11 @@ from eegfmri_app.methods.npls.parafac import LEAST_CONSISTENCY, LEAST_GAIN, Para
 from eegfmri_app.methods.npls.settings import NplsSettings
 from eegfmri_app.methods.npls.tensor import Tensor, segment_seconds
 
+LEVELLED = (
+    " Before the convolution, power was divided by the level that the stimuli and their onsets "
+    "predicted."
+)
+
 
 def family(n_atoms: int) -> str:
     return "the maps of all atoms" * (n_atoms > 1)
@@ -73,9 +78,8 @@ def null_paragraph(options: NplsSettings, null: str, n_draws: int, block: int) -
         "An atom's p is that of the correlation between its two time courses."
         if options.test == "bootstrap"
         else "An atom's p is the smaller of that of its covariance with all of BOLD and that of "
-        "its largest correlation with a voxel, corrected by Bonferroni's method for both "
-        "tests of all atoms. A voxel's family-wise p is corrected for the number of atoms, and is "
-        "no smaller than its atom's p."
+        "its largest correlation with a voxel. It and the maps' family-wise p were taken against "
+        "each draw's largest standardised statistic, of both kinds and of all atoms."
     )
     return (
         "Each atom was tested apart from the other rhythms that PARAFAC found, against "
