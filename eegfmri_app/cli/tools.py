@@ -72,19 +72,20 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     help="Gradient and pulse artifacts in the EEG, and raw BOLD of a moving head with a T1w image.",
 )
 @click.option("--random-seed", "--seed", "seed", default=0, type=click.IntRange(min=0))
+@click.option("--nprocs", default=1, type=click.IntRange(min=1), help="Participants at once.")
 @options.verbose
 def simulate(
-    folder: Path, no_coupling: bool, artifacts: bool, verbose: int, **choices: Any
+    folder: Path, nprocs: int, no_coupling: bool, artifacts: bool, verbose: int, **choices: Any
 ) -> None:
     """Write a simulated study to DIR, with its truth under derivatives/truth."""
     choices["tasks"] = tuple(dict.fromkeys(choices["tasks"]))
     choices["corrected"] = () if artifacts else choices["tasks"]
-    with _working(folder, resources.available_cores(), verbose):
+    with _working(folder, nprocs, verbose):
         from eegfmri_app.pipeline import demo
         from eegfmri_app.simulate.study import Study
 
         study = Study(**(choices | {"coupling": 0.0} if no_coupling else choices))
-        demo.simulate(folder.absolute(), study)
+        demo.simulate(folder.absolute(), study, nprocs)
     click.echo(folder.absolute())
 
 

@@ -1,6 +1,10 @@
 """A small simulated study, analysed at both levels."""
 
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
+
+import joblib
 
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.pipeline.group import run_group
@@ -9,21 +13,32 @@ from eegfmri_app.pipeline.participant import run_participants
 from eegfmri_app.pipeline.progress import Steps
 from eegfmri_app.simulate.study import Study, write_study
 
+_MOST_WORKERS = 4  # each takes about a gigabyte
 # One task shows the cleaning of raw EEG; the other is spared the time that it takes.
 STUDY = Study(tasks=("ssvep", "rest"), corrected=("rest",))
 METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm", "npls"]}
 SETTINGS = {"xmcc": {"frequency": STUDY.frequency}, "fss": {"frequency": STUDY.frequency}}
 
 
-def simulate(folder: Path, study: Study) -> None:
+def simulate(folder: Path, study: Study, nprocs: int = 1) -> None:
     steps = Steps("simulation", study.participants)
-    write_study(folder, study, lambda subject: steps.begin(f"sub-{subject}"))
+
+    def mapper(write: Callable[[str], Any], subjects: Sequence[str]) -> Iterator[Any]:
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            pool = joblib.Parallel(min(nprocs, len(subjects), _MOST_WORKERS), return_as="generator")
+            written = pool(map(joblib.delayed(write), subjects))
+            for subject in subjects:
+                steps.begin(f"sub-{subject}")
+                yield next(written)
+            list(written)
+
+    write_study(folder, study, mapper)
     steps.finish()
 
 
 def run_demo(folder: Path, nprocs: int) -> Path:
     """Write `folder`/bids and `folder`/output, and return the group's report."""
-    simulate(folder / "bids", STUDY)
+    simulate(folder / "bids", STUDY, nprocs)
     for task, methods in METHODS_BY_TASK.items():
         selection, values = Selection(folder / "bids", tasks=[task]), {"method": methods} | SETTINGS
         run_participants(Job(selection, folder / "output", values, nprocs=nprocs))

@@ -3,8 +3,9 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -227,6 +228,23 @@ def _write_participant(
     return {"hrf": asdict(hrf), "alpha_hz": alpha} | timing, list(regions)
 
 
+def _write_apart(root: Path, study: Study, subject: str) -> Any:
+    """In a folder of its own, as mne-bids rewrites the files that participants share."""
+    return _write_participant(root / f".{subject}", study, subject)
+
+
+def _merge(own: Path, root: Path) -> None:
+    for path in sorted(each for each in own.rglob("*") if each.is_file()):
+        target = root / path.relative_to(own)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.name == "participants.tsv" and target.exists():
+            rows = path.read_bytes().splitlines(keepends=True)[1:]
+            target.write_bytes(b"".join([target.read_bytes(), *rows]))
+        elif path.suffix != ".lock":  # mne-bids leaves them
+            path.replace(target)
+    shutil.rmtree(own)
+
+
 def _holds(folder: Path, study: Study) -> bool:
     path = folder / _TRUTH / "truth.json"
     truth = read_json(path) if path.is_file() else {}
@@ -236,10 +254,11 @@ def _holds(folder: Path, study: Study) -> bool:
     )
 
 
-def write_study(
-    folder: Path, study: Study, on_participant: Callable[[str], None] = lambda subject: None
-) -> None:
-    """Write into a new or empty folder. One that already holds this very study is left alone."""
+def write_study(folder: Path, study: Study, mapper: Callable[..., Iterable[Any]] = map) -> None:
+    """Write into a new or empty folder. One that already holds this very study is left alone.
+
+    `mapper` is `map`, or one that works side by side.
+    """
     with writing(folder):
         if _holds(folder, study):
             return
@@ -247,14 +266,14 @@ def write_study(
         if any(not path.name.startswith(".") for path in folder.iterdir()):
             raise OutputError("this folder is not empty.", "Remove it or choose another.", folder)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
-            root, participants = Path(staging), {}
-            for number in range(1, study.participants + 1):
-                subject = f"{number:0{max(2, len(str(study.participants)))}d}"
-                on_participant(subject)
-                participants[f"sub-{subject}"], regions = _write_participant(root, study, subject)
-            _describe(root, study, participants, regions)
-            for lock in list(root.rglob("*.lock")):  # mne-bids leaves them
-                lock.unlink()
+            root, width = Path(staging), max(2, len(str(study.participants)))
+            subjects = [f"{number + 1:0{width}d}" for number in range(study.participants)]
+            written = list(mapper(partial(_write_apart, root, study), subjects))
+            participants = {}
+            for subject, (truth, _) in zip(subjects, written, strict=True):
+                participants[f"sub-{subject}"] = truth
+                _merge(root / f".{subject}", root)
+            _describe(root, study, participants, regions=written[0][1])
             # The truth marks the study as whole, so it moves last.
             for path in sorted(root.iterdir(), key=lambda path: path.name == "derivatives"):
                 path.replace(folder / path.name)

@@ -18,6 +18,7 @@ from scipy.ndimage import binary_dilation
 
 from eegfmri_app.simulate import scalp
 from eegfmri_app.simulate.paradigms import VISUAL, VISUAL_DIRECTION, Dipole
+from tests.browser import needs_browser, open_reports
 from tests.builders import app, statmap, table
 
 pytestmark = pytest.mark.xdist_group("study")
@@ -180,6 +181,12 @@ def test_the_report_is_whole_and_self_contained(study):
     )
     for cited in set(re.findall(r"([A-Z][\w-]+)(?: et al\.| and [A-Z]\w+), (\d{4})", page)):
         assert re.search(rf"<li>{cited[0]} [^<]*\({cited[1]}\)", page), cited
+
+
+@needs_browser
+def test_a_browser_finds_no_fault_in_the_reports(study):
+    for faults, _, tags in open_reports([study / "out/sub-01.html", study / "out/group.html"]):
+        assert faults == [] and "figure" in tags
 
 
 def test_the_group_needs_only_the_output_folder_and_refuses_conflicts(study, tmp_path, capsys):
