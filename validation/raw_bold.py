@@ -20,7 +20,14 @@ from eegfmri_app.simulate.raw_bold import t1_weighted
 from tests.builders import app, demo_commands
 from tests.raw import heads
 
-MAIN_MAPS = {"xmcc": "eeg", "fss": "eeg", "glm": "alpha", "npls": "atom1"}
+# Each method's coupling maps, and the regions that its task plants.
+ALPHA = ("alphaNegative", "alphaPositive")
+MAIN_MAPS = {
+    "xmcc": ("eeg", ("coupled",)),
+    "fss": ("eeg", ("coupled",)),
+    "glm": ("delta|theta|alpha|beta|gamma", ALPHA),
+    "npls": (r"atom\d+", ALPHA),
+}
 
 
 def registration(n_heads=8):
@@ -56,7 +63,8 @@ def registration(n_heads=8):
 def finding(folder, method, contrast, truth):
     """The planted regions that hold a cluster's peak, and how many peaks lie in none."""
     (path,) = folder.rglob(f"*desc-{method}_clusters.tsv")
-    peaks = pd.read_csv(path, sep="\t").query("map == @contrast")[["x", "y", "z"]].to_numpy(float)
+    peaks = pd.read_csv(path, sep="\t").astype({"map": str})
+    peaks = peaks[peaks["map"].str.fullmatch(contrast)][["x", "y", "z"]].to_numpy(float)
     inside = {name: region.smoothed(6).at(peaks) > 0.05 for name, region in truth.items()}
     found = sorted(name for name, own in inside.items() if own.any())
     return found, int((~np.any(list(inside.values()), axis=0)).sum())
@@ -76,10 +84,10 @@ def demo_from_raw(folder):
         for image in [nib.load(path)]
     }
     for who in sorted(path.stem for path in demo.glob("output/*.html")):
-        for method, contrast in MAIN_MAPS.items():
+        for method, (contrast, regions) in MAIN_MAPS.items():
             if list((demo / "output" / who).rglob(f"*desc-{method}_clusters.tsv")):
                 given, raw = (
-                    finding(out / who, method, contrast, truth)
+                    finding(out / who, method, contrast, {n: truth[n] for n in regions})
                     for out in (demo / "output", folder / "out")
                 )
                 print(f"{who} {method}: {given} preprocessed, {raw} raw")

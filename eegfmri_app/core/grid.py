@@ -9,8 +9,8 @@ from nibabel.affines import apply_affine, voxel_sizes
 
 NATIVE_SPACE = "native"
 TEMPLATE_SPACE = "MNI152NLin2009aSym"  # of the template that nilearn ships
-_INDIVIDUAL_SPACES = {NATIVE_SPACE, "t1w", "t2w", "anat", "func", "orig", "scanner", "individual"}
-_INDIVIDUAL_SPACES |= {"boldref", "sbref", "run", "session", "fsnative"}
+_RUN_SPACES = {NATIVE_SPACE, "func", "orig", "scanner", "boldref", "sbref", "run"}
+_INDIVIDUAL_SPACES = _RUN_SPACES | {"t1w", "t2w", "anat", "individual", "session", "fsnative"}
 
 
 def is_mni(space: str) -> bool:
@@ -22,6 +22,11 @@ def is_mni(space: str) -> bool:
 def is_individual(space: str) -> bool:
     """Whether this space belongs to one head, so that participants cannot be pooled in it."""
     return space.lower() in _INDIVIDUAL_SPACES
+
+
+def is_one_runs(space: str) -> bool:
+    """Whether this space may differ even between the runs of one head."""
+    return space.lower() in _RUN_SPACES
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,11 @@ class Volume:
 
     def points(self, mask: np.ndarray | None = None) -> np.ndarray:
         """Voxel centres in mm: (x, y, z, 3), or (voxels, 3) within a mask."""
-        every = np.moveaxis(np.indices(self.data.shape), 0, -1)
-        return np.asarray(apply_affine(self.affine, every if mask is None else every[mask]))
+        if mask is not None:
+            return np.asarray(apply_affine(self.affine, np.argwhere(mask)))
+        return np.asarray(
+            apply_affine(self.affine, np.moveaxis(np.indices(self.data.shape), 0, -1))
+        )
 
     def voxels(self, points: np.ndarray) -> np.ndarray:
         """The indices (3, ...) of points (..., 3) in mm."""

@@ -10,11 +10,11 @@ import nibabel as nib
 import numpy as np
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError
-from scipy.ndimage import map_coordinates
 
 from eegfmri_app.bold.denoise import brain_mask
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.text import require_file
+from eegfmri_app.core.volume import Volume
 from eegfmri_app.core.words import count
 from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.dataset.sidecars import Sidecar
@@ -127,32 +127,30 @@ def chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:
         yield np.moveaxis(chunk, 3, 0)
 
 
-def read_mask(path: Path, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
-    """A mask image on another lattice, by nearest neighbour."""
+def _one_volume(path: Path, what: str) -> Volume:
     image = open_image(path)
     with reading(path):
         values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
     if values.size != np.prod(values.shape[:3]):
-        raise DataError("this mask has several volumes.", "Give a 3-D image.", path)
-    voxels = np.indices(shape).reshape(3, -1).T
-    inside = nib.affines.apply_affine(np.linalg.inv(image.affine) @ affine, voxels).T
-    volume = values.reshape((*values.shape, 1, 1)[:3])
-    sampled = map_coordinates(volume, inside, order=0, mode="grid-constant")
+        raise DataError(f"this {what} has several volumes.", "Give a 3-D image.", path)
+    return Volume(values.reshape((*values.shape, 1, 1)[:3]), image.affine)
+
+
+def read_mask(path: Path, shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
+    """A mask image on another lattice, by nearest neighbour."""
+    image = _one_volume(path, "mask")
+    volume, sampled = image.data, image.at(Volume(np.empty(shape), affine).points(), order=0)
     # Half the maximum suits probability maps and leaves binary ones as they are.
     threshold = 0 if np.array_equal(volume, volume.round()) else volume.max() / 2
-    return np.asarray(sampled > threshold).reshape(shape)
+    return np.asarray(sampled > threshold)
 
 
 def read_labels(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """A label image and its affine."""
-    image = open_image(path)
-    with reading(path):
-        values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
-    if values.size != np.prod(values.shape[:3]) or not np.allclose(
-        values, values.round(), atol=0.01
-    ):
+    image = _one_volume(path, "label image")
+    if not np.allclose(image.data, image.data.round(), atol=0.01):
         raise DataError("this is no label image.", "Give one volume of whole numbers.", path)
-    return values.round().astype(np.int32).reshape((*values.shape, 1, 1)[:3]), image.affine
+    return image.data.round().astype(np.int32), image.affine
 
 
 def _computed_mask(image: nib.Nifti1Image, path: Path) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from eegfmri_app.core.entities import SHORT_NAMES
 from eegfmri_app.core.settings import CommonSettings, PairingSettings
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.index import BidsFile, Entities, Index, agree, fits
@@ -11,23 +12,13 @@ from eegfmri_app.dataset.recordings import EegFiles, eeg_files, find_recordings
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.errors import AppError, DataError, MissingInputError
 
-_SHORT_KEYS = {
-    "subject": "sub",
-    "session": "ses",
-    "task": "task",
-    "acquisition": "acq",
-    "ceagent": "ce",
-    "reconstruction": "rec",
-    "direction": "dir",
-    "run": "run",
-}
 _TASK = ("session", "task")
 
 
 def label(entities: Entities) -> str:
     """Such as 'sub-01_task-rest_run-1'."""
     return "_".join(
-        f"{short}-{entities[key]}" for key, short in _SHORT_KEYS.items() if key in entities
+        f"{short}-{entities[key]}" for key, short in SHORT_NAMES.items() if key in entities
     )
 
 

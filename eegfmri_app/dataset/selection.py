@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from eegfmri_app.core.entities import SHORT_NAMES
 from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import suggestion
 from eegfmri_app.dataset.index import BidsFile, entity_names, same_label
 from eegfmri_app.errors import DataError, SettingsError
 
-_SHORT_NAMES = {"sub": "subject", "ses": "session", "acq": "acquisition", "dir": "direction"}
-_SHORT_NAMES |= {"rec": "reconstruction", "ce": "ceagent", "resolution": "res"}
+_SHORT_NAMES = {short: name for name, short in SHORT_NAMES.items()} | {"resolution": "res"}
 # A filter file written for fMRIPrep may also describe these, which we do not read.
 _OTHER_QUERIES = ("t2w", "flair", "fmap", "sbref", "roi", "pet", "asl")
 

@@ -17,6 +17,13 @@ from eegfmri_app.derivatives.writer import Provenance
 
 VOLUME = "volume"
 _BIDS_TYPES = {"eeg": "EEG", "ecg": "ECG", "eog": "EOG", "emg": "EMG"}
+_CHANNEL_COLUMNS = {
+    "name": {"Description": "As the settings name the channel"},
+    "type": {"Description": "What it records"},
+    "units": {"Description": "Of its values"},
+    "status": {"Description": "good or bad"},
+    "status_description": {"Description": "Why it is bad, and whether it was interpolated"},
+}
 _EVENT_COLUMNS = {
     "onset": {"Description": "Seconds from the first sample of this cleaned recording"},
     "duration": {"Description": "Seconds"},
@@ -101,7 +108,11 @@ def write_clean_eeg(
         }
     )
     for suffix, table, sidecar in (
-        ("channels", channels, provenance.sidecar("Channels of the cleaned EEG.")),
+        (
+            "channels",
+            channels,
+            _CHANNEL_COLUMNS | provenance.sidecar("Channels of the cleaned EEG."),
+        ),
         ("events", events, _EVENT_COLUMNS | provenance.sidecar("Events on the EEG's clock.")),
     ):
         atomic.write_text(path(suffix, ".tsv"), to_tsv(table))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegfmri_app.core.entities import SHORT_NAMES
+
 FORMAT_VERSION = 1
 GROUP = "group"
 CACHE = "cache"  # the folder of what lets a rerun skip finished steps
@@ -40,23 +42,8 @@ BIDSIGNORE = (
 )
 
 # Entities in the order that they take in a name.
-_ORDER = {
-    "subject": "sub",
-    "session": "ses",
-    "task": "task",
-    "acquisition": "acq",
-    "ceagent": "ce",
-    "reconstruction": "rec",
-    "direction": "dir",
-    "run": "run",
-    "space": "space",
-    "seg": "seg",
-    "meas": "meas",
-    "contrast": "contrast",
-    "stat": "stat",
-    "item": "item",
-    "desc": "desc",
-}
+_RESULT_ENTITIES = ("space", "seg", "meas", "contrast", "stat", "item", "desc")
+_ORDER = SHORT_NAMES | {name: name for name in _RESULT_ENTITIES}
 
 
 def safe_label(text: str) -> str:

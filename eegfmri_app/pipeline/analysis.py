@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from eegfmri_app.core import touched
-from eegfmri_app.core.grid import common_grid
+from eegfmri_app.core.grid import common_grid, is_one_runs
 from eegfmri_app.core.result import Result
 from eegfmri_app.core.run import Run
 from eegfmri_app.dataset.index import Entities
@@ -142,10 +142,22 @@ class Analysis:
     def _analyse_task(self, source: Source, kept: dict[Source, _Task] | None) -> None:
         with touched.watching() as files:
             prepared = self._prepare(source)
+        notes, space = self._plan.notes, prepared[0].run.grid.space
+        if (
+            len(prepared) > 1
+            and self._plan.needs_bold
+            and not self._plan.is_raw(source)
+            and is_one_runs(space)
+        ):
+            notes.append(
+                f"The runs of {source.label} are in the space '{space}', and were pooled voxel by "
+                "voxel. If each was realigned only to itself, use a space that they share "
+                "(bold.space)."
+            )
         self._once(
             self._plan.result_step([source], names.QUALITY),
             files.read,
-            lambda: self._save(source, None, quality_result(prepared, self._plan.notes)),
+            lambda: self._save(source, None, quality_result(prepared, notes)),
         )
         if self._plan.needs_bold:
             _require_one_grid(prepared)

@@ -14,9 +14,15 @@ from eegfmri_app.pipeline.progress import Steps
 from eegfmri_app.simulate.study import Study, write_study
 
 _MOST_WORKERS = 4  # each takes about a gigabyte
-# One task shows the cleaning of raw EEG; the other is spared the time that it takes.
-STUDY = Study(tasks=("ssvep", "rest"), corrected=("rest",))
-METHODS_BY_TASK = {"ssvep": ["preprocess", "xmcc", "fss"], "rest": ["glm", "npls"]}
+# sCCA needs eight people. One task shows the cleaning of raw EEG; the others are spared its time.
+STUDY = Study(
+    8, ("ssvep", "rest", "curved"), volumes=150, voxel_size=6, corrected=("rest", "curved")
+)
+METHODS_BY_TASK = {
+    "ssvep": ["preprocess", "xmcc", "fss"],
+    "rest": ["glm", "npls", "scca"],
+    "curved": ["mic"],
+}
 SETTINGS = {"xmcc": {"frequency": STUDY.frequency}, "fss": {"frequency": STUDY.frequency}}
 
 

@@ -51,9 +51,8 @@ def _state(found: Inspection, settings: CommonSettings) -> str:
         return f"space {files.space}, preprocessed by {files.made_by}"
     if not config.needs_bold(settings):
         return "raw; only its timing is read"
-    delays, obstacle = slice_delays(files, found.timing)
-    timed = len(delays) and settings.bold.slice_timing
-    slices = "with slice timing" if timed else f"without slice timing ({obstacle or 'turned off'})"
+    obstacle = slice_delays(files, found.timing)[1] if settings.bold.slice_timing else "turned off"
+    slices = f"without slice timing ({obstacle})" if obstacle else "with slice timing"
     t1 = files.t1.name if files.t1 and settings.bold.use_t1w else "no T1w image"
     return f"raw; to be preprocessed {slices}, with {t1}"
 
@@ -108,13 +107,12 @@ def plan_participants(job: Job) -> tuple[str, AppError | None]:
         for pair in pairing.pairs:
             try:
                 found = inspect(pair, settings, config.needs_bold(settings))
-                artifacts = _artifacts(found, settings)
+                details += _details(found, _artifacts(found, settings), settings)
             except AppError as error:
                 problems.append((pair.label, error))
                 rows.append([pair.label, *["-"] * (len(header) - 2), "PROBLEM, see below"])
             else:
                 rows.append(_row(found))
-                details += _details(found, artifacts, settings)
     lines = [*_aligned(rows), *details]
     if notes:
         lines += ["", "Warnings", *(f"  {note}" for note in dict.fromkeys(notes))]

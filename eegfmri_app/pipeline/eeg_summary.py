@@ -100,7 +100,7 @@ class EegSummary:
             )
         elif settings.pulse == "auto":
             steps.append("It showed no pulse artifact, so none was corrected.")
-        if artifacts.loops:
+        if artifacts.loops and artifacts.loops.explained:
             steps.append("Carbon-wire loops were regressed out (van der Meer et al., 2016).")
         return steps
 

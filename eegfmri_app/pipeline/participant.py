@@ -128,11 +128,11 @@ def run_participants(job: Job) -> list[Path]:
     check_folders(job)
     pairings = find_all(job, settings)
     require_pairs(job, pairings)
-    if not any(pairing.pairs for pairing in pairings.values()):
+    # Where there are earlier results, they must be marked as outdated.
+    if not job.output_dir.is_dir() and not any(each.pairs for each in pairings.values()):
         raise combined([("", error) for each in pairings.values() for error in each.problems])
     start_dataset(job.output_dir, job.selection.bids_dir)
-    if "glm" in settings.method:
-        keep_participants(job.selection.bids_dir, job.output_dir)
+    keep_participants(job.selection.bids_dir, job.output_dir)
     with progress.in_file(job.output_dir, "participant") as log_path:
         atomic.write_json(log_path.with_suffix(".json"), settings.model_dump(mode="json"))
         due = []

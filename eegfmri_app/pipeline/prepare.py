@@ -143,6 +143,7 @@ def prepare(
         own = raw_bold.facts[found.pair.run_name]
         pictures = [figure for figure in raw_bold.figures if figure.name in own["figures"]]
         found = with_confounds(found, _as_preprocessed(found, own["space"], root), settings.bold)
+        found.confounds.censored[own["unusable"]] = True  # a table of the user's lacks them
     bold = (
         prepare_bold(found, settings.bold) if config.needs_bold(settings) else without_bold(found)
     )

@@ -6,11 +6,12 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from eegfmri_app.bold.raw import normalise, realign, resample, signals
 from eegfmri_app.bold.raw.normalise import Anatomy, Normalisation
 from eegfmri_app.core import touched
-from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE
+from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE, Grid
 from eegfmri_app.core.result import Figure
 from eegfmri_app.core.settings import BoldSettings
 from eegfmri_app.core.volume import Volume
@@ -166,6 +167,15 @@ def _placement(name: str, anchor: _Anchor) -> Figure:
     return Figure(item, "quality", f"Registration of {name}", caption, png)
 
 
+def _motion(name: str, table: pd.DataFrame, bold: np.ndarray, unsteady: int) -> Figure:
+    caption = (
+        "Head motion, the change from volume to volume, and a sample of voxels after "
+        f"preprocessing. {count(unsteady, 'volume')} came before the signal was steady."
+    )
+    png = plots.motion_and_carpet(table, bold, unsteady)
+    return Figure(f"{safe_label(name)}Motion", "quality", f"Realignment of {name}", caption, png)
+
+
 class _Task:
     def __init__(self, root: Path, settings: BoldSettings, made: Provenance) -> None:
         self._root, self._settings, self._made = root, settings, made
@@ -173,35 +183,54 @@ class _Task:
         self._is_oriented = True
         self.kept = Kept()
 
+    def _place(
+        self, found: Inspection, raw: RawSeries, run: resample.Corrected
+    ) -> tuple[_Anchor, np.ndarray, list[str]]:
+        """The task's anchor, the run's pose against it, and warnings."""
+        if self._anchor is None:
+            self._anchor = _anchor(found, raw, run.reference, self._settings)
+            self._is_oriented = raw.is_oriented
+            return self._anchor, np.eye(4), self._anchor.warnings
+        image = found.pair.bold.image
+        if raw.is_oriented != self._is_oriented:
+            raise DataError(
+                "of this run and the task's first, only one has a header that says where left and "
+                "right are.",
+                "Convert both again in one way.",
+                image,
+            )
+        between, likeness = resample.onto(run, self._anchor.reference)
+        warning = (
+            f"The alignment of {image.name} to the task's first run has probably FAILED: they "
+            f"correlate by {likeness:.2f}. Check that both show the same head."
+        )
+        return self._anchor, between, [warning] * (likeness < _SAME_HEAD)
+
+    def _write(
+        self, found: Inspection, bold: np.ndarray, grid: Grid, table: pd.DataFrame, timed: bool
+    ) -> None:
+        entities = found.pair.entities
+        paths = BoldPaths.of(self._root, entities, grid.space)
+        about = {
+            "TaskName": entities.get("task", ""),
+            "RepetitionTime": found.timing.tr,
+            "StartTime": found.timing.reference_time,
+            "SliceTimingCorrected": timed,
+            "SkullStripped": True,
+        }
+        if grid.space == NATIVE_SPACE:
+            about["SpatialReference"] = self._made.sources[0]
+        write_bold(paths, bold, grid, about, self._made)
+        write_confounds(paths.confounds, table, {c: signals.describe(c) for c in table}, self._made)
+
     def add(self, found: Inspection) -> None:
         files, timing, name = found.pair.bold, found.timing, found.pair.run_name
-        raw = read_raw(files)
+        raw, is_first = read_raw(files), self._anchor is None
         delays, skipped = np.empty(0), "bold.slice_timing is off"
         if self._settings.slice_timing:
             delays, skipped = slice_delays(files, timing)
         run = resample.correct(raw.series, raw.affine, raw.slice_axis, delays)
-        warnings = [LEFT_OUT, *_warnings(found, raw, run, skipped * self._settings.slice_timing)]
-        figures, between = [], np.eye(4)
-        if self._anchor is None:
-            self._anchor = _anchor(found, raw, run.reference, self._settings)
-            self._is_oriented = raw.is_oriented
-            warnings += self._anchor.warnings
-            figures.append(_placement(name, self._anchor))
-        else:
-            if raw.is_oriented != self._is_oriented:
-                raise DataError(
-                    "of this run and the task's first, only one has a header that says where left "
-                    "and right are.",
-                    "Convert both again in one way.",
-                    files.image,
-                )
-            between, likeness = resample.onto(run, self._anchor.reference)
-            if likeness < _SAME_HEAD:
-                warnings.append(
-                    f"The alignment of {files.image.name} to the task's first run has probably "
-                    f"FAILED: they correlate by {likeness:.2f}. Check that both show the same head."
-                )
-        anchor = self._anchor
+        anchor, between, doubts = self._place(found, raw, run)
         if not (done := resample.resample(run, between, anchor.target, timing.tr)):
             raise DataError(
                 "after registration, none of it lies in the brain.",
@@ -211,32 +240,18 @@ class _Task:
         bold, grid, table = done
         if raw.blank.any():
             table["blank_outlier"] = raw.blank.astype(int)
-        paths = BoldPaths.of(self._root, files.entities, grid.space)
-        about = {
-            "TaskName": files.entities.get("task", ""),
-            "RepetitionTime": timing.tr,
-            "StartTime": timing.reference_time,
-            "SliceTimingCorrected": not skipped,
-            "SkullStripped": True,
-        }
-        if grid.space == NATIVE_SPACE:
-            about["SpatialReference"] = self._made.sources[0]
-        write_bold(paths, bold, grid, about, self._made)
-        write_confounds(paths.confounds, table, {c: signals.describe(c) for c in table}, self._made)
-        caption = (
-            "Head motion, the change from volume to volume, and a sample of voxels after "
-            f"preprocessing. {count(run.unsteady, 'volume')} came before the signal was steady."
-        )
-        png = plots.motion_and_carpet(table, bold, run.unsteady)
-        title = f"Realignment of {name}"
-        figures.append(Figure(f"{safe_label(name)}Motion", "quality", title, caption, png))
+        self._write(found, bold, grid, table, timed=not skipped)
+        figures = [_placement(name, anchor)] if is_first else []
+        figures.append(_motion(name, table, bold, run.unsteady))
         self.kept.figures += figures
         in_template = anchor.fit if grid.space != NATIVE_SPACE else None
+        notes = _warnings(found, raw, run, skipped * self._settings.slice_timing)
         self.kept.facts[name] = {
             "space": grid.space,
             "overlap": round(in_template.overlap, 3) if in_template else None,
+            "unusable": [*range(run.unsteady), *np.flatnonzero(raw.blank).tolist()],
             "steps": _methods_text(run, anchor, skipped, timing.reference_time),
-            "warnings": warnings,
+            "warnings": [LEFT_OUT, *notes, *doubts],
             "figures": [figure.name for figure in figures],
         }
 

@@ -81,7 +81,8 @@ REFERENCES = {
     "(2002). Automated anatomical labeling of activations in SPM using a macroscopic anatomical "
     "parcellation of the MNI MRI single-subject brain. NeuroImage 15, 273-289.",
     "van der Meer et al., 2016": "van der Meer JN, Pampel A, Van Someren EJW, et al. (2016). "
-    "Carbon-wire loop based artifact correction outperforms post-processing EEG/fMRI corrections. "
+    "Carbon-wire loop based artifact correction outperforms post-processing EEG/fMRI corrections: "
+    "a validation of a real-time simultaneous EEG/fMRI correction method. "
     "NeuroImage 125, 880-894.",
     "Van Veen et al., 1997": "Van Veen BD, van Drongelen W, Yuchtman M, Suzuki A (1997). "
     "Localization of brain electrical activity via linearly constrained minimum variance spatial "

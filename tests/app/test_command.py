@@ -103,6 +103,16 @@ def test_a_result_whose_rerun_failed_is_kept_but_not_pooled(dataset, tmp_path):
     assert app(dataset.root, tmp_path / "out", "group") == 66
 
 
+def test_so_is_one_whose_pairing_fails_later(dataset, tmp_path, no_pictures):
+    dataset.eeg()
+    image = dataset.bold()
+    assert app(dataset.root, tmp_path / "out", "participant", *QUICK) == 0
+    image.unlink()
+    never = ("--set", "bold.preprocess=never")
+    assert app(dataset.root, tmp_path / "out", "participant", *QUICK, *never) == 66
+    assert app(dataset.root, tmp_path / "out", "group") == 66
+
+
 def test_sessions_tasks_and_runs_are_kept_apart_or_pooled(dataset, tmp_path):
     for name in (
         "1_task-a_run-1",

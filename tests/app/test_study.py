@@ -132,7 +132,7 @@ def test_every_file_has_a_sidecar_with_its_provenance(study):
         for uri in sidecar["Sources"]:
             _, dataset, name = uri.split(":")
             assert (study / ("bids" if dataset else "out") / name).is_file()
-        if path.suffix == ".tsv" and "channels" not in path.name:
+        if path.suffix == ".tsv":
             assert all(sidecar[name]["Description"] for name in pd.read_csv(path, sep="\t"))
     assert not list(study.glob("out/**/.partial*"))
 
