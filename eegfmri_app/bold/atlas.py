@@ -8,6 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 UNLABELLED = "unlabelled"
+_MOST_REGIONS = 4
 _REACH_MM = 6  # AAL covers grey matter only, and a peak may lie just outside it
 
 
@@ -40,8 +41,10 @@ def nearest_label(coordinate: np.ndarray) -> str:
     return _aal()[2][int(codes[np.argmax(codes > 0)])]
 
 
-def composition(coordinates: np.ndarray, most: int = 4) -> str:
+def composition(coordinates: np.ndarray) -> str:
     """The largest regions among (points, 3), such as 'Calcarine_L 60%, Lingual_L 25%'."""
     shares = np.bincount(_codes(coordinates)) / len(coordinates)
-    largest = [code for code in np.argsort(-shares, kind="stable")[:most] if shares[code] >= 0.05]
+    largest = [
+        code for code in np.argsort(-shares, kind="stable")[:_MOST_REGIONS] if shares[code] >= 0.05
+    ]
     return ", ".join(f"{_aal()[2][code]} {shares[code]:.0%}" for code in largest) or UNLABELLED

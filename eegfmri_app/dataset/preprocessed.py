@@ -1,18 +1,17 @@
 """Finding BOLD: preprocessed, with its mask and confounds, or else raw."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE, is_mni
 from eegfmri_app.core.settings import BoldSettings
-from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset import patterns
+from eegfmri_app.dataset.derivative_folders import anyone_has, derivative_roots, maker_of
 from eegfmri_app.dataset.index import ACQUISITION_KEYS, BidsFile, Entities, Index, agree
 from eegfmri_app.dataset.selection import Selection
-from eegfmri_app.errors import AppError, DataError, MissingInputError, SettingsError
+from eegfmri_app.errors import DataError, MissingInputError, SettingsError
 
 NIFTI = (".nii", ".nii.gz")
 _PREFERRED_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
@@ -41,24 +40,6 @@ def _is_image(file: BidsFile, suffix: str) -> bool:
 
 def is_bold(file: BidsFile) -> bool:
     return _is_image(file, "bold")
-
-
-def _maker(root: Path) -> str | None:
-    """The program that a derivative dataset names."""
-    with suppress(AppError, KeyError, IndexError, TypeError):
-        maker = read_json(root / "dataset_description.json")["GeneratedBy"][0]
-        return f"{maker['Name']} {maker.get('Version', '')}".strip()
-    return None
-
-
-def _derivative_roots(selection: Selection) -> list[Path]:
-    if selection.derivatives:
-        return list(selection.derivatives)
-    folder = selection.bids_dir / "derivatives"
-    named = sorted(path for path in folder.glob("*") if "fmriprep" in path.name.lower())
-    # Our own output is no input, whatever its folder is called.
-    named = [path for path in named if not (path / "layout_config.json").is_file()]
-    return [*named, *(path / "fmriprep" for path in named), folder]
 
 
 def _chosen(raw: BidsFile, selection: Selection) -> bool:
@@ -148,7 +129,7 @@ class PreprocessedBold:
         )
 
     def _from_derivatives(self, selection: Selection) -> list[BidsFile]:
-        for root in _derivative_roots(selection):
+        for root in derivative_roots(selection):
             self._index = Index(root, self._raw.subject)
             self._files = list(self._index.files("func"))
             images = [f for f in self._files if is_bold(f) and f.get("desc") == self._settings.desc]
@@ -184,7 +165,7 @@ class PreprocessedBold:
             mask, confounds = _beside(image, self._files)
             own = self._index.inherited(image.entities, "func", "bold", ".json")
             made_by = (
-                _maker(self._index.root) or f"whatever wrote the folder {self._index.root.name}"
+                maker_of(self._index.root) or f"whatever wrote the folder {self._index.root.name}"
             )
         else:
             if len(versions) > 1:
@@ -215,7 +196,8 @@ class PreprocessedBold:
         """A task's runs and participants are pooled, so all are preprocessed in one way."""
         settings = self._settings
         if settings.preprocess == "never" or (
-            settings.preprocess == "auto" and (self._expected or self._others_have(acquisition))
+            settings.preprocess == "auto"
+            and (self._expected or anyone_has(self._selection, acquisition.get("task")))
         ):
             return False
         if settings.space not in (None, NATIVE_SPACE, TEMPLATE_SPACE):
@@ -227,15 +209,6 @@ class PreprocessedBold:
                 "Choose one of these, or point to fMRIPrep's output with --derivatives.",
             )
         return True
-
-    def _others_have(self, acquisition: Entities) -> bool:
-        """Whether another run of this task was preprocessed, this participant's or anyone's."""
-        task = f"sub-*_task-{acquisition.get('task')}_*desc-preproc_bold.nii*"
-        return any(
-            any(root.glob(f"{folders}/func/{task}"))
-            for root in _derivative_roots(self._selection)
-            for folders in ("sub-*", "sub-*/ses-*")
-        )
 
     def raw_files(self, acquisition: Entities, to_preprocess: bool = False) -> BoldFiles | None:
         """The raw run in place of a preprocessed one."""
@@ -264,7 +237,7 @@ class PreprocessedBold:
                 f"Echoes are not combined; only these were used: {listing(echoes, most=3)}. "
                 "--bids-filter-file chooses another."
             )
-        others = [root.name for root in _derivative_roots(self._selection)[:-1] if root.is_dir()]
+        others = [root.name for root in derivative_roots(self._selection)[:-1] if root.is_dir()]
         if raw and others and self._settings.preprocess == "auto":
             notes.append(
                 f"derivatives/{others[0]} has no desc-preproc BOLD for "

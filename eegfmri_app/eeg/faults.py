@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from eegfmri_app.eeg.montage import HEAD_CENTRE
+from eegfmri_app.eeg.montage import HEAD_CENTRE, info_at
 
 MIN_CHANNELS = 16  # fewer neither predict one another nor allow interpolation
 _WINDOW_SECONDS = 1.0
@@ -51,10 +51,8 @@ def find_bad_channels(data: np.ndarray, sfreq: float) -> list[str]:
 
 def interpolation_weights(positions: np.ndarray, bad: np.ndarray) -> np.ndarray:
     """(bad, channels): each bad channel from the good ones, by spherical splines."""
-    names = [str(number) for number in range(len(positions))]
-    info = mne.create_info(names, 1.0, "eeg")
-    places = dict(zip(names, positions, strict=True))
-    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+    info = info_at(positions)
+    names = info.ch_names
     info["bads"] = [names[row] for row in np.flatnonzero(bad)]
     identity = mne.io.RawArray(np.eye(len(names)), info, verbose="error")
     return np.asarray(

@@ -16,6 +16,7 @@ from scipy.ndimage import uniform_filter
 
 from eegfmri_app.core.cache import cached
 from eegfmri_app.core.template import template
+from eegfmri_app.eeg.montage import info_at
 
 _CONDUCTIVITY = {
     FIFF.FIFFV_BEM_SURF_ID_HEAD: 0.3,
@@ -114,10 +115,7 @@ def template_forward(
 
     Its sources are the grey matter's, or those of the MNI `points` that lie inside the skull.
     """
-    names = [str(number) for number in range(len(positions))]
-    info = mne.create_info(names, 1.0, "eeg")
-    places = dict(zip(names, positions, strict=True))
-    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+    info = info_at(positions)
     points = (grey_matter(spacing) if points is None else points) / 1000
     normals = np.tile([0.0, 0, 1], (len(points), 1))
     sources = mne.setup_volume_source_space(pos={"rr": points, "nn": normals}, verbose="error")

@@ -116,3 +116,12 @@ def neighbours(positions: np.ndarray) -> np.ndarray:
     adjacent[np.ix_(placed, placed)] = False
     adjacent[first, second] = adjacent[second, first] = True
     return adjacent
+
+
+def info_at(positions: np.ndarray) -> mne.Info:
+    """MNE's description of electrodes at `positions` (channels, 3) in the head frame."""
+    names = [str(number) for number in range(len(positions))]
+    info = mne.create_info(names, 1.0, "eeg")
+    places = dict(zip(names, positions, strict=True))
+    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+    return info

@@ -13,10 +13,11 @@ from eegfmri_app.bold.parcellation import Parcellation, from_freesurfer, numbere
 from eegfmri_app.core import touched
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
-from eegfmri_app.core.text import TextTable, column_name, read_table, require_file
+from eegfmri_app.core.text import TextTable, column_name, read_table
 from eegfmri_app.core.words import count, suggestion
 from eegfmri_app.dataset import patterns
 from eegfmri_app.dataset.bold_file import read_labels, read_mask
+from eegfmri_app.dataset.forward_file import read_forward
 from eegfmri_app.dataset.index import Entities
 from eegfmri_app.derivatives.names import PARTICIPANTS
 from eegfmri_app.errors import DataError
@@ -68,14 +69,7 @@ class FileInputs:
 
     def forward(self, pattern: str, run: Run) -> mne.Forward:
         path = patterns.find_one(self.bids_dir, pattern, "scca.forward", self.runs[run])
-        require_file(path)
-        try:
-            forward = mne.read_forward_solution(path, verbose="error")
-            return mne.pick_types_forward(forward, meg=False, eeg=True)
-        except Exception as error:  # the reader raises anything at a malformed file
-            raise DataError(
-                "this is no EEG forward solution.", "Save one with MNE.", path
-            ) from error
+        return read_forward(path)
 
     def participants(self, columns: Sequence[str]) -> pd.DataFrame:
         path, kept = self.bids_dir / PARTICIPANTS.name, self.output_dir / PARTICIPANTS

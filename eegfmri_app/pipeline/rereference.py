@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from eegfmri_app.core.cache import cached
 from eegfmri_app.core.settings import EegSettings
-from eegfmri_app.core.text import require_file
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset import patterns
 from eegfmri_app.dataset.channels import rows_named
+from eegfmri_app.dataset.forward_file import read_forward
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.eeg.head_model import template_lead_field
 from eegfmri_app.eeg.reference import rest_weights
@@ -23,13 +22,7 @@ _REST_SPACING_MM = 10  # REST needs the sources' spread, not their detail
 
 
 def _own_gains(path: Path, names: Sequence[str]) -> np.ndarray:
-    require_file(path)
-    try:
-        forward = mne.read_forward_solution(path, verbose="error")
-    except Exception as error:  # the reader raises anything at a malformed file
-        raise DataError(
-            f"this is no forward solution ({error}).", "Check eeg.forward.", path
-        ) from error
+    forward = read_forward(path)
     rows = rows_named(names, forward["sol"]["row_names"], "the recording", path)
     return np.asarray(forward["sol"]["data"][rows])
 

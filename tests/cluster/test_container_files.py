@@ -21,6 +21,10 @@ def test_the_boutiques_descriptor_is_current():
     }
 
 
+def test_the_citation_has_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_the_dockerfile_passes_hadolint_and_has_this_version():
     assert f'image.version="{__version__}"' in (ROOT / "Dockerfile").read_text()
     hadolint = shutil.which("hadolint", path=Path(sys.executable).parent)

@@ -7,6 +7,7 @@ from eegfmri_app.eeg.downsample import ArraySource, interpolate
 from eegfmri_app.errors import DataError
 
 WORKING_RATE = 100.0  # the pulse artifact has next to nothing above 30 Hz
+_MOST_COMPONENTS = 48
 
 
 def checked(data: np.ndarray, sfreq: float, name: str = "EEG") -> np.ndarray:
@@ -47,9 +48,7 @@ def cut_epochs(data: np.ndarray, positions: np.ndarray, length: int) -> np.ndarr
     )
 
 
-def whiten(
-    data: np.ndarray, noise: np.ndarray, n_components: int = 48
-) -> tuple[np.ndarray, np.ndarray]:
+def whiten(data: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``data`` and ``noise`` (at the working rate) through the filters that make ``noise`` white.
 
     EEG is far from white in space and time, so what is fitted after whitening takes up much less
@@ -58,10 +57,10 @@ def whiten(
     spread = np.sqrt(np.mean(noise**2, axis=1, keepdims=True, dtype=float))
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0).astype(np.float32)
     data, noise = data * scale, noise * scale
-    data, noise = _decorrelate(data, noise, n_components)
+    data, noise = _decorrelate(data, noise)
     taps = whitening_taps(noise)
     data, noise = (signal.oaconvolve(part, taps, mode="same", axes=1) for part in (data, noise))
-    return _decorrelate(data, noise, n_components)
+    return _decorrelate(data, noise)
 
 
 def whitening_taps(noise: np.ndarray, pooled: bool = False) -> np.ndarray:
@@ -81,9 +80,9 @@ def whitening_taps(noise: np.ndarray, pooled: bool = False) -> np.ndarray:
     return taps.astype(np.float32)
 
 
-def _decorrelate(data: np.ndarray, noise: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    if len(data) > count:
-        leading = np.linalg.eigh(data @ data.T)[1][:, -count:].T
+def _decorrelate(data: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if len(data) > _MOST_COMPONENTS:
+        leading = np.linalg.eigh(data @ data.T)[1][:, -_MOST_COMPONENTS:].T
         data, noise = leading @ data, leading @ noise
     variances, directions = np.linalg.eigh((noise @ noise.T).astype(float) / noise.shape[1])
     # The floor keeps empty directions, as after an average reference, from being blown up.
