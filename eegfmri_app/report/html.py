@@ -21,7 +21,7 @@ _SECTIONS = {
     "eeg": "Topographies and regressors",
     "tables": "Clusters and tables",
 }
-_MOST_ROWS = 40
+_MOST_ROWS, _LONG_TEXT = 40, 16
 
 
 def _cell(value: Any) -> dict[str, Any]:
@@ -36,8 +36,23 @@ def _cell(value: Any) -> dict[str, Any]:
     return {"text": value, "number": False}
 
 
+def _narrowed(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Without empty columns, and those that repeat one long text; and those texts."""
+    repeated = {
+        name: own.iloc[0]
+        for name, own in frame.items()
+        if len(own) > 2
+        and own.nunique(dropna=False) == 1
+        and len(str(own.iloc[0])) > _LONG_TEXT
+        and isinstance(own.iloc[0], str)
+    }
+    kept = frame.drop(columns=list(repeated)).dropna(axis=1, how="all")
+    return kept, {str(name).replace("_", " "): text for name, text in repeated.items()}
+
+
 def _table(result: SavedResult, entry: dict[str, Any]) -> dict[str, Any]:
     frame, descriptions = result.table(entry["File"])
+    frame, constants = _narrowed(frame)
     # A long first map must not push the other maps' clusters off the page.
     shown = frame.groupby("map", sort=False).head(10) if "map" in frame else frame.head(_MOST_ROWS)
     rows = [[_cell(value) for value in row] for row in shown.astype(object).to_numpy()]
@@ -53,6 +68,7 @@ def _table(result: SavedResult, entry: dict[str, Any]) -> dict[str, Any]:
             for index, name in enumerate(frame.columns)
         ],
         "rows": rows,
+        "constants": constants,
         "hidden": len(frame) - len(shown),
     }
 
