@@ -1,6 +1,7 @@
 """Each method's group stage on 100 small simulated participants, beside the same on 10."""
 
 import tempfile
+from contextlib import redirect_stdout
 from importlib import import_module
 from pathlib import Path
 from unittest import mock
@@ -36,7 +37,8 @@ def group_stage(root, method, size):
     """Seconds without the imports, and the process's peak memory."""
     import_module(f"eegfmri_app.methods.{method}.group")
     chosen = ("--nprocs", 1, "--participant-label", *LABELS[:size])
-    seconds, code = timed(app, root / "absent", root, "group", *chosen)
+    with redirect_stdout(None):
+        seconds, code = timed(app, root / "absent", root, "group", *chosen)
     assert code == 0
     return seconds, peak_gb()
 
