@@ -14,3 +14,4 @@ mic:
   exclude_artifacts: false
   detrend: false
   confirm: false
+  grid_trials: null

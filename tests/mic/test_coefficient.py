@@ -67,3 +67,9 @@ def test_weights_that_drift_beat_the_permutations_but_are_not_confirmed(rng):
             for confirm in (False, True)
         ]
     assert errors[0] > 20 and errors[1] <= 4
+
+
+def test_a_limited_grid_lowers_chance_and_keeps_a_relation(rng):
+    x, noise = rng.uniform(-1, 1, (2, 600))
+    assert mic(x, noise, 600) == mic(x, noise, 5000) == mic(x, noise) > 1.5 * mic(x, noise, 100)
+    assert mic(x, x**2, 100) > 0.99

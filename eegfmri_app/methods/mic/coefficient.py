@@ -82,11 +82,11 @@ def _best_columns(
 
 
 @compiled
-def _one_way(x: np.ndarray, y: np.ndarray, table: np.ndarray) -> float:
+def _one_way(x: np.ndarray, y: np.ndarray, table: np.ndarray, n_sized: int) -> float:
     """`x` and `y` are ranks from 0, and equal where tied; `y` is cut into rows."""
     x_ties, y_ties = np.cumsum(np.bincount(x)), np.cumsum(np.bincount(y))
     ranks = y[np.argsort(x, kind="mergesort")]
-    cells, best = max(len(x) ** EXPONENT, 4.0), 0.0
+    cells, best = max(n_sized**EXPONENT, 4.0), 0.0
     row_of = np.empty(len(y_ties), np.int64)
     for wanted in range(2, int(cells / 2) + 1):
         parts, row = _equal_parts(y_ties, wanted), 0
@@ -113,24 +113,33 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _of_orders(x: np.ndarray, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def _of_orders(x: np.ndarray, y: np.ndarray, orders: np.ndarray, n_sized: int) -> np.ndarray:
     counts = np.arange(len(x) + 1)
     table = (counts * np.log(np.maximum(counts, 1))).astype(np.float32)
     values = np.empty(len(orders))
     for draw in range(len(orders)):
         drawn = y[orders[draw]]
-        values[draw] = min(max(_one_way(x, drawn, table), _one_way(drawn, x, table)), 1.0)
+        values[draw] = min(
+            max(_one_way(x, drawn, table, n_sized), _one_way(drawn, x, table, n_sized)), 1.0
+        )
     return values
 
 
-def mic_of_orders(x: np.ndarray, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def mic_of_orders(
+    x: np.ndarray, y: np.ndarray, orders: np.ndarray, grid_trials: int | None = None
+) -> np.ndarray:
     """MIC of `x` with `y[order]`, for each row of `orders`."""
     if len(x) != len(y) or not np.isfinite([x, y]).all():
         raise ValueError("MIC needs two equally long series of finite numbers.")
     ranks = [_ranks(np.array(each, dtype=float)) for each in (x, y)]
-    return np.asarray(_of_orders(ranks[0], ranks[1], orders.astype(np.int64)))
+    return np.asarray(
+        _of_orders(ranks[0], ranks[1], orders.astype(np.int64), min(len(x), grid_trials or len(x)))
+    )
 
 
-def mic(x: np.ndarray, y: np.ndarray) -> float:
-    """From 0 to 1. It is far above 0 for independent series, so compare it with its null."""
-    return float(mic_of_orders(x, y, np.arange(len(x))[None])[0])
+def mic(x: np.ndarray, y: np.ndarray, grid_trials: int | None = None) -> float:
+    """From 0 to 1. It is far above 0 for independent series, so compare it with its null.
+
+    Longer series than `grid_trials` get the grid of that length, which keeps the cost linear.
+    """
+    return float(mic_of_orders(x, y, np.arange(len(x))[None], grid_trials)[0])

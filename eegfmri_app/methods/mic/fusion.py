@@ -169,6 +169,7 @@ def fuse(
         permutations=options.permutations,
         alpha=context.inference.alpha,
         confirm=options.confirm,
+        grid_trials=options.grid_trials,
         seed=context.rng("trials"),
     )
     images = _images(eeg, bold.maps[kept[1]], grid, head, options.network_z) if head else []

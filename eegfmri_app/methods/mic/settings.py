@@ -32,6 +32,13 @@ class MicSettings(MethodSettings):
     permutations: int = setting(
         5000, "draws", "Of MIC's null; more if the pairs are too many for it.", ge=99, le=10**6
     )
+    grid_trials: int | None = setting(
+        1400,
+        "trials",
+        "MIC's grid grows with the trials up to so many. Empty: without limit, which is slow.",
+        "group",
+        ge=20,
+    )
     detrend: bool = setting(
         True,
         "true or false",

@@ -41,6 +41,7 @@ def temporal_match(
     permutations: int = 5000,
     alpha: float = 0.05,
     confirm: bool = True,
+    grid_trials: int | None = None,
     seed: int | np.random.Generator = 0,
 ) -> TemporalMatch:
     """Match weights (trials, components) of recordings with these `lengths`, laid end to end.
@@ -50,18 +51,20 @@ def temporal_match(
     chance; so to `confirm` a pair, the null is moved and widened to fit its circular shifts.
     """
     rng, n = np.random.default_rng(seed), len(eeg)
-    values = np.array([[mic(x, y) for y in bold.T] for x in eeg.T])
+    values = np.array([[mic(x, y, grid_trials) for y in bold.T] for x in eeg.T])
     draws, ranks = max(permutations, math.ceil(2 * values.size / alpha)), np.arange(n)
     batches = [
         rng.permuted(np.tile(ranks, (min(500, draws - at), 1)), axis=1)
         for at in range(0, draws, 500)
     ]
-    null = np.sort(np.concatenate([mic_of_orders(ranks, ranks, orders) for orders in batches]))
+    null = np.sort(
+        np.concatenate([mic_of_orders(ranks, ranks, orders, grid_trials) for orders in batches])
+    )
     p = _tail(null, values)
     shifts = make_surrogates(list(lengths or [n]), SHIFTS, rng, "shift").table
     shifts = shifts[(shifts != ranks).any(axis=1)]
     for row, column in np.argwhere(_adjusted(p) <= alpha) if confirm else ():
-        shifted = mic_of_orders(eeg[:, row], bold[:, column], shifts)
+        shifted = mic_of_orders(eeg[:, row], bold[:, column], shifts, grid_trials)
         beyond = (values[row, column] - shifted.mean()) / max(shifted.std() / null.std(), 1)
         p[row, column] = max(p[row, column], float(_tail(null, null.mean() + beyond)))
     linear = stats.pearsonr(eeg[:, :, None], bold[:, None], axis=0)

@@ -67,6 +67,8 @@ def paragraphs(
         len(fusion.eeg_flags) - len(fusion.eeg_kept),
         len(fusion.bold_flags) - len(fusion.bold_kept),
     )
+    most = options.grid_trials or len(fusion.eeg_weights)
+    limited = f" Its grid was that of {most:,} trials." * (len(fusion.eeg_weights) > most)
     confirmed = (
         " For each match, that null was moved and widened to fit circular shifts of the "
         "trials within each run."
@@ -90,7 +92,8 @@ def paragraphs(
         "conditions.",
         f"Weights {adjusted} and compared by the maximal information "
         f"coefficient (Reshef et al., 2011; exponent {EXPONENT}, {CLUMPS} clumps), against "
-        f"{len(fusion.temporal.null):,} permutations.{confirmed} The false discovery rate was "
+        f"{len(fusion.temporal.null):,} permutations.{confirmed}{limited} The false discovery rate "
+        "was "
         "controlled over all pairs (Benjamini and Hochberg, 1995).",
     ]
     if fusion.pairs["spatial_weight"].notna().any():
