@@ -11,7 +11,7 @@ def flipped(effects, seed=0):
 
 
 def test_five_maps_together_err_one_time_in_twenty(rng):
-    studies = [flipped(rng.standard_normal((5, 10, 20)), seed) for seed in range(150)]
+    studies = [flipped(rng.standard_normal((5, 10, 20)), seed) for seed in range(300)]
     apart, joint = (
         np.mean([min(test.p_fwe.min() for test in tests) <= 0.05 for tests in each])
         for each in (studies, map(together, studies))
