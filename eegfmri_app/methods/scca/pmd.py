@@ -78,7 +78,7 @@ def _half_step(
     level = _shrink(vector, max(bound * np.sqrt(len(vector)), 1.01), level)
     change, size = 0.0, 1e-30
     for row in range(len(table)):
-        new = _dot(table[row], vector)
+        new = float(_dot(table[row], vector))
         change, size = max(change, abs(new - scores[row])), max(size, abs(new))
         scores[row] = new
     return level, change / size

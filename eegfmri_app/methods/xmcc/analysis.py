@@ -256,7 +256,10 @@ class Concatenation:
             each, n_events = self.recordings[index], len(stimuli[index].events)
             draws = np.arange(first, last + 1)
             shifts = np.array(
-                [np.random.default_rng([seed, index, d]).uniform(-1, 1, n_events) for d in draws]
+                [
+                    np.random.default_rng([seed, index, int(d)]).uniform(-1, 1, n_events)
+                    for d in draws
+                ]
             )
             shifts *= jitter * (draws > 0)[:, None]
             regressors = stimuli[index].regressors(each.surrogates.run_lengths, shifts)
