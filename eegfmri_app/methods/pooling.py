@@ -48,6 +48,14 @@ def shared_channels(channel_lists: Sequence[Sequence[str]]) -> tuple[list[list[i
     return rows, [warning] if lost else []
 
 
+def shared_names(results: Sequence[StoredResult], key: str) -> tuple[list[str], list[str]]:
+    """What all have of a list of names, and a warning of the rest."""
+    every = dict.fromkeys(name for each in results for name in each.facts[key])
+    shared = [name for name in every if all(name in each.facts[key] for each in results)]
+    lost = [name for name in every if name not in shared]
+    return shared, [f"Left out for everyone, as some lack them: {listing(lost)}."] * bool(lost)
+
+
 def shared_band(runs: Sequence[Run]) -> Band:
     return max(run.eeg.band[0] for run in runs), min(run.eeg.band[1] for run in runs)
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, stats
 
@@ -51,6 +52,14 @@ def test_the_patch_is_found_and_the_task_region_is_not():
     (row,) = frame(result, "metrics").itertuples()
     assert row.response and row.snr_held_out > row.snr_raw > 3 and row.post_offset < 0.3
     assert not result.warnings
+
+
+def test_a_flicker_that_is_only_marked_in_the_eeg_is_a_covariate_too():
+    run = simulated(0)
+    press = run.events[:5].assign(trial_type="press", onset=50.0 * np.arange(1, 6))
+    events = pd.concat([run.events.assign(is_task=False), press], ignore_index=True)
+    result = analyse(replace(run, events=events), conditions="flicker")
+    np.testing.assert_array_equal(found(result), PATCH)
 
 
 def test_without_coupling_the_error_rate_holds():

@@ -49,6 +49,18 @@ def test_a_shared_task_is_not_coupling(options, name):
     )
 
 
+def test_lags_do_not_take_a_response_that_misfits_the_hrf_for_coupling():
+    options = GlmSettings(power={"alpha": (8, 12)}, hrf="lags", lags=(0, 2))
+    context, errors = Context(options, InferenceSettings(permutations=99)), 0
+    for seed in range(10):
+        run = uncoupled(seed)
+        since = run.volume_times[:, None] - run.events["onset"].to_numpy()
+        at_once = np.maximum(2 - np.abs(since - 1), 0).sum(axis=1, keepdims=True)
+        run = replace(run, bold=np.float32(run.bold + 2 * at_once * (np.arange(40) >= 30)))
+        errors += found(participant.analyse([run], context), "alpha").any()
+    assert errors <= 2
+
+
 def test_collinear_bands_are_reported_and_can_be_fitted_apart():
     def analyse(joint):
         options = GlmSettings(

@@ -105,6 +105,13 @@ def _fuse(
     if task in source.choices and not inference.event_duration:
         # Else the covariates would model an instant, and the rest would pass for coupling.
         inference = inference.model_copy(update={"event_duration": source.choices[task].window[1]})
+    if options.conditions and task in source.choices:
+        # The flicker is a covariate, even if the task's own table does not list it.
+        listed = [*task_events(runs, inference.conditions), *task_events(runs, options.conditions)]
+        types = {name for own in listed for name in own["trial_type"]} | {
+            *(inference.conditions or ())
+        }
+        inference = inference.model_copy(update={"conditions": tuple(sorted(types))})
     design = lagged_design(runs, [options.lag], lambda run: run.tr, inference)
     envelopes = design.stack(lambda run: _envelopes(run, rows[run], source, options))
     bold, has_task = design.bold(grid), bool(design.task.shape[1])

@@ -53,16 +53,21 @@ def covariates(
     warnings = []
     groups, room = _by_type(with_block_edges(task, task_model)), _TASK_SHARE * (~run.censored).sum()
     shapes = Basis("derivatives" if task_model == "flexible" else "canonical")
+    # Lagged EEG holds the task as the stimulus ran, and so would take up BOLD's misfit to the HRF.
+    bases = [shapes, *[basis] * (basis.kind == "lags" and task_model != "onsets")]
+    per_type = sum(len(each.suffixes) for each in bases)
     if task_model == "onsets" and groups:
         groups = {"onsets": task.assign(duration=0.0)}
-    if len(groups) * len(shapes.suffixes) > room and task["trial_type"].nunique() > 1:
+    if len(groups) * per_type > room and task["trial_type"].nunique() > 1:
         kinds = count(task["trial_type"].nunique(), "trial type")
         warnings.append(
             f"{run.name}: {kinds} are too many to model one by one, so "
             "they were modelled as one. Name the ones that matter in inference.conditions."
         )
         groups = _by_type(with_block_edges(task.assign(trial_type="all"), task_model))
-    columns = _event_columns(run, groups, shapes)
+    columns: dict[str, np.ndarray] = {}
+    for each in bases:
+        columns |= _event_columns(run, groups, each)
     if modulated is not None:
         columns |= _event_columns(run, _by_type(modulated), basis)
     if run.displacement is not None:  # it disturbs the EEG, and so enters the regressors

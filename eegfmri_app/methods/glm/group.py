@@ -15,7 +15,7 @@ from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.glm import text
 from eegfmri_app.methods.glm.settings import GlmSettings, contrast_label
 from eegfmri_app.methods.maps import MapReport
-from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_grid
+from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_grid, shared_names
 from eegfmri_app.stats.group import regression_test, sign_flip_test, two_sample_test, z_from_t
 from eegfmri_app.stats.linear import reciprocal
 from eegfmri_app.stats.permutation import MapTest, together
@@ -156,10 +156,13 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
         )
     grid, warnings = shared_grid({each.label: each.grid() for each in results})
     result = Result(grid, warnings=[*warnings, *wording.inference_warnings(inference)])
-    every = dict.fromkeys(name for each in results for name in each.facts["regressors"])
-    names = [name for name in every if all(name in each.facts["regressors"] for each in results)]
-    if lacking := [name for name in every if name not in names]:
-        result.warnings.append(f"Left out, as not every participant has them: {listing(lacking)}.")
+    names, lacking = shared_names(results, "regressors")
+    if not names:
+        raise DataError(
+            "The participants have no regressor in common.",
+            "Run them again with one settings file.",
+        )
+    result.warnings += lacking
     between = _between(subjects, context, options.group_effect) if options.group_effect else None
     if between and between.two_groups and _smaller_group(between.tested) < _SMALL_GROUP:
         result.warnings.append(

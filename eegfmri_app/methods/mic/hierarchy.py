@@ -201,7 +201,7 @@ def _add_informed(
         weights = np.split(scene.fusion.eeg_weights[:, number - 1], edges)
         test = informed_test(
             recordings, weights, scene.grid, context.inference, context.rng(f"GLM {number}")
-        )
+        ).one_of(len(numbers))
         title = f"EEG-informed GLM of EEG component {number}"
         result.findings.append(
             f"{title}: "
@@ -213,11 +213,12 @@ def _add_informed(
         if len(recordings) > 1
         else "draws of the weights among the trials"
     )
+    family = "the maps of all these components" * (len(numbers) > 1)
     result.warnings += wording.inference_warnings(context.inference)
     result.methods.append(
         "The weights of each first-level EEG component were a parametric modulator, whose "
         f"partial correlation with each voxel was tested two-sided by {null}. "
-        f"{wording.inference_paragraph(context.inference, scene.grid)}"
+        f"{wording.inference_paragraph(context.inference, scene.grid, family)}"
     )
 
 

@@ -8,17 +8,10 @@ from eegfmri_app.core.result import Result, StoredResult
 from eegfmri_app.core.words import listing
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.pooling import shared_names
 from eegfmri_app.methods.scca.connectomes import MIN_REGIONS, Cohort, shrunk_precision
 from eegfmri_app.methods.scca.relate import relate
 from eegfmri_app.methods.scca.settings import SccaSettings
-
-
-def _shared(results: Sequence[StoredResult], key: str) -> tuple[list[str], list[str]]:
-    """What all have of a list of names, and a warning of the rest."""
-    every = dict.fromkeys(name for each in results for name in each.facts[key])
-    shared = [name for name in every if all(name in each.facts[key] for each in results)]
-    lost = [name for name in every if name not in shared]
-    return shared, [f"Left out for everyone, as some lack them: {listing(lost)}."] * bool(lost)
 
 
 def _motion(results: Sequence[StoredResult]) -> tuple[np.ndarray | None, list[str]]:
@@ -32,7 +25,10 @@ def _motion(results: Sequence[StoredResult]) -> tuple[np.ndarray | None, list[st
 
 
 def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> Result:
-    (regions, lost), (measures, lacking) = _shared(results, "regions"), _shared(results, "measures")
+    (regions, lost), (measures, lacking) = (
+        shared_names(results, "regions"),
+        shared_names(results, "measures"),
+    )
     if len(regions) < MIN_REGIONS or len(measures) < 2:
         raise DataError(
             "The participants share too few regions or bands.",

@@ -150,7 +150,9 @@ def _findings(metrics: pd.DataFrame, edges: pd.DataFrame, n: int, alpha: float) 
     ]
 
 
-def _paragraph(options: SccaSettings, n: int, n_regions: int, is_tangent: bool) -> str:
+def _paragraph(
+    options: SccaSettings, n: int, n_regions: int, is_tangent: bool, adjusted: bool
+) -> str:
     where = (
         "in the tangent space at the training mean, and compared by the affine-invariant distance"
         if is_tangent
@@ -164,7 +166,8 @@ def _paragraph(options: SccaSettings, n: int, n_regions: int, is_tangent: bool) 
     return (
         f"Connectomes of {n_regions} regions from {count(n, 'participant')}, averaged over "
         "sessions, were related (Deligianni et al., 2014) by sparse CCA (Witten et al., 2009) "
-        f"with {count(min(options.components, n - 2), 'pair')} of vectors, {where}. The L1 bound "
+        f"with {count(min(options.components, n - 2 - adjusted), 'pair')} of vectors, {where}. The "
+        "L1 bound "
         f"{bound}. Each participant in turn was predicted from the others. The gain in squared "
         f"error over their mean was tested against {options.permutations} shuffles of the "
         "participants, each with its own cross-validation, and corrected by the largest "
@@ -239,7 +242,7 @@ def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
     caveat = _CAVEAT.format(*(("", "head motion, ") if motion is None else ("other ", "")))
     result.findings += [caveat] * bool(good)
     result.methods.append(
-        _paragraph(options, n, len(cohort.regions), space is Tangent)
+        _paragraph(options, n, len(cohort.regions), space is Tangent, motion is not None)
         + _ADJUSTED * (motion is not None)
     )
     result.tables += [

@@ -147,12 +147,6 @@ def _timing_warnings(design: Design, windows: Mapping[float, features.Windows]) 
         for tr, plan in windows.items()
         if plan.span > tr
     ]
-    longest = max(np.max(events["duration"].to_numpy(), initial=0) for events in design.events)
-    if windows and design.conditions and longest < 0.1:
-        warnings.append(
-            "The events have no durations, so the task model knows only when stimulation began, "
-            "and the rest of a shared response can pass for coupling. Give them in events.tsv."
-        )
     return warnings
 
 
