@@ -12,7 +12,7 @@ def test_names_like_tags_stay_text_and_nothing_is_fetched(dataset, tmp_path):
     for stem in ("sub-01_task-a", "sub-02_task-a"):
         dataset.eeg(stem, channels=(CHANNEL, "Cz", "Pz", "Oz")), dataset.bold(stem)
         dataset.events("func", [(onset, 5, CONDITION) for onset in range(9, 100, 17)], stem)
-    settings = ("--method", "glm", "--set", "inference.permutations=19", "glm.power=alpha")
+    settings = ("--method", "glm", "--set", "inference.permutations=19", "glm.power={a: [8, 12]}")
     settings += (
         f"eeg.bad_channels={CHANNEL!r}",
         f"inference.conditions=[{CONDITION!r}, '<script>']",

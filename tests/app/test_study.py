@@ -123,7 +123,7 @@ def test_pybids_finds_every_result_by_entity(study):
 
 
 def test_every_file_has_a_sidecar_with_its_provenance(study):
-    files = [p for p in study.glob("out/[sg]*/**/*.*") if p.suffix != ".json"]
+    files = [p for p in study.glob("out/[sg][ur]*/**/*.*") if p.suffix != ".json"]  # sub-*, group
     assert len(files) > 100
     for path in files:
         sidecar = json.loads(path.with_name(path.name.split(".")[0] + ".json").read_text())
