@@ -5,7 +5,7 @@ from tests.browser import needs_browser, open_reports
 from tests.builders import app
 
 pytestmark = needs_browser
-CHANNEL, CONDITION = "<u>x</u>", "<script>console.error(1)</script>"
+CHANNEL, CONDITION, SCRIPT = "<u>x</u>", "<s>go</s>", "<script>console.error(1)</script>"
 
 
 def test_names_like_tags_stay_text_and_nothing_is_fetched(dataset, tmp_path):
@@ -15,7 +15,7 @@ def test_names_like_tags_stay_text_and_nothing_is_fetched(dataset, tmp_path):
     settings = ("--method", "glm", "--set", "inference.permutations=19", "glm.power={a: [8, 12]}")
     settings += (
         f"eeg.bad_channels={CHANNEL!r}",
-        f"inference.conditions=[{CONDITION!r}, '<script>']",
+        f"inference.conditions=[{CONDITION!r}, {SCRIPT!r}]",
     )
     settings += ("--nprocs", 1)
     for level in ("participant", "group"):
@@ -23,11 +23,10 @@ def test_names_like_tags_stay_text_and_nothing_is_fetched(dataset, tmp_path):
     pages = open_reports([tmp_path / "out/sub-01.html", tmp_path / "out/group.html"])
     for faults, text, tags in pages:
         assert faults == [] and "figure" in tags
-        assert CHANNEL in text and not {"u", "script"} & tags
-    assert CONDITION in pages[0][1]
+        assert CHANNEL in text and SCRIPT in text and not {"u", "s", "script"} & tags
 
 
 def test_the_check_sees_a_request_an_error_and_an_empty_figure(tmp_path):
     figure = '<figure><figcaption>x</figcaption><img alt="x" src="absent.png"></figure>'
-    ((faults, _, _),) = open_reports([builders.write(tmp_path / "a.html", figure + CONDITION)])
+    ((faults, _, _),) = open_reports([builders.write(tmp_path / "a.html", figure + SCRIPT)])
     assert {"empty or unlabelled", "console", "file"} <= {fault.split(":")[0] for fault in faults}
