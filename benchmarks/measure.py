@@ -10,6 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from typing import NamedTuple
 
+from joblib.externals.loky import get_reusable_executor
+
 
 class Row(NamedTuple):
     task: str
@@ -77,4 +79,6 @@ def command(*arguments):
 
 
 def rows_of(name):
-    return list(import_module(f"benchmarks.{name}").measure())
+    rows = list(import_module(f"benchmarks.{name}").measure())
+    get_reusable_executor().shutdown()  # idle workers of a peer would hold up the exit for minutes
+    return rows
