@@ -26,6 +26,7 @@ def _as_list(value: Any) -> Any:
 
 OneOrMore = BeforeValidator(_as_list)
 Names = Annotated[tuple[str, ...], OneOrMore]
+Seconds = Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore]
 Band = tuple[float, float]
 Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9+]+$")]
 
@@ -72,6 +73,20 @@ class SyncSettings(Section):
         "s",
         "EEG time at which the raw BOLD file's first volume began, negative if the EEG started "
         "later. One number, or numbers by run such as `sub-01_run-2: 12.5`. It replaces markers.",
+        "input",
+    )
+    gaps: Seconds | dict[str, Seconds] | None = setting(
+        None,
+        "s",
+        "How long each gap in the EEG file lasted, in order. One list, or lists by run. Empty: "
+        "from the file and its markers.",
+        "input",
+    )
+    dropped_at_start: NonNegativeInt | dict[str, NonNegativeInt] | None = setting(
+        None,
+        "volumes",
+        "Where preprocessed BOLD is shorter than the raw run: how many volumes it lacks at the "
+        "start. One number, or numbers by run. Empty: found by comparing the two.",
         "input",
     )
     events_clock: Literal["auto", "eeg", "scanner"] = setting(
@@ -143,6 +158,13 @@ class EegSettings(Section):
         None,
         "path pattern",
         "An MNE forward solution (-fwd.fif) for REST. Empty: the template head model.",
+        "input",
+    )
+    unit: Literal["auto", "v", "mv", "uv", "nv"] = setting(
+        "auto",
+        "choice",
+        "V, mV, uV or nV: the unit of the stored values, where the file states none or a wrong "
+        "one. auto: the file's, else that of channels.tsv.",
         "input",
     )
     channel_names: dict[str, str] = setting(

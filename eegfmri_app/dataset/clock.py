@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset import events, volume_count
-from eegfmri_app.dataset.bold_file import BoldTiming
+from eegfmri_app.dataset.bold_timing import BoldTiming
 from eegfmri_app.dataset.markers import Candidate, Train, own_train, train_of
 from eegfmri_app.dataset.volume_count import MOST_DUMMY_SCANS, FirstVolume
 from eegfmri_app.eeg.scanner.scans import ASSUMED_LANDMARKS, Scan

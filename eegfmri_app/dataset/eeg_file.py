@@ -18,6 +18,7 @@ from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.core.text import require_file
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.channels import Channels, describe_channels
+from eegfmri_app.dataset.pieces import Piece
 from eegfmri_app.dataset.positions import locate
 from eegfmri_app.dataset.recordings import EegFiles
 from eegfmri_app.dataset.sidecars import Sidecar
@@ -72,10 +73,12 @@ class EegRecording:
     signal: RawEeg  # every channel
     channels: Channels
     positions: np.ndarray  # (channels, 3) in the head frame, NaN where unknown
-    markers: pd.DataFrame  # onset, duration, trial_type; from the file itself
+    markers: pd.DataFrame  # onset, duration, trial_type; from the file, at sample / sfreq
     line_frequency: float | None
     reference: str | None
     warnings: list[str]
+    pieces: tuple[Piece, ...]  # in order; just one if the recording has no gap
+    counts_gaps: bool  # whether the file's own times run on through a gap, as in EDF+D and FIF
 
 
 def damaged(path: Path, cause: object) -> DataError:
@@ -167,4 +170,6 @@ def open_eeg(files: EegFiles, settings: EegSettings) -> EegRecording:
         sidecar.number("PowerLineFrequency"),
         None if reference is None else str(reference),
         messages,
+        (Piece(0, signal.n_samples),),
+        False,
     )

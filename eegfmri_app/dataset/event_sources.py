@@ -1,6 +1,6 @@
 """A run's three records of events (the EEG file, eeg/ and func/), and the clock that each is on."""
 
-from collections.abc import Set
+from collections.abc import Callable, Set
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from eegfmri_app.errors import DataError
 
 _FAR_BEYOND = 20  # times the run's length
 _REMEDY = "Say which clock the events are on with sync.events_clock: eeg or scanner."
+
+Retiming = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 def _unread_tables(pair: Pair) -> list[str]:
@@ -42,10 +44,23 @@ class EventSources:
         )
         self._eeg, self._scanner = eeg, events.no_events() if self._copied else scanner
         self._scanners_own: Set[str] = set()
-        self.markers = events.times_by_name(in_file)
-        for name, times in events.times_by_name(eeg).items():
+        self._collect_markers()
+
+    def _collect_markers(self) -> None:
+        self.markers = events.times_by_name(self._in_file)
+        for name, times in events.times_by_name(self._eeg).items():
             if len(times) > len(self.markers.get(name, ())):  # of two records, the fuller
                 self.markers[name] = times
+
+    @property
+    def eeg_table(self) -> pd.DataFrame:
+        """Every row of the table that is on the EEG's clock."""
+        return self._eeg
+
+    def retime(self, in_file: Retiming, table: Retiming) -> None:
+        """Give the file's markers and the EEG's table other times, as around a gap."""
+        self._in_file, self._eeg = in_file(self._in_file), table(self._eeg)
+        self._collect_markers()
 
     def leave_out(self, scanner_markers: Set[str]) -> None:
         self._scanners_own = scanner_markers

@@ -10,7 +10,7 @@ import pandas as pd
 
 from eegfmri_app.core.settings import CommonSettings
 from eegfmri_app.core.words import count
-from eegfmri_app.dataset.bold_file import BoldTiming, read_timing
+from eegfmri_app.dataset.bold_timing import BoldTiming, read_timing
 from eegfmri_app.dataset.clock import Clock, Evidence, join_clocks
 from eegfmri_app.dataset.confounds_file import Confounds, no_confounds, read_confounds
 from eegfmri_app.dataset.eeg_file import EegRecording, RawEeg, damaged, open_eeg

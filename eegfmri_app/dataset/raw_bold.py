@@ -9,7 +9,8 @@ from nibabel import orientations
 
 from eegfmri_app.core.volume import Volume
 from eegfmri_app.core.words import count
-from eegfmri_app.dataset.bold_file import BoldTiming, chunks, open_image, reading
+from eegfmri_app.dataset.bold_file import chunks, open_image, reading
+from eegfmri_app.dataset.bold_timing import BoldTiming
 from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.dataset.sidecars import Sidecar
 from eegfmri_app.errors import DataError

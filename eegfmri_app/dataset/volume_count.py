@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegfmri_app.dataset import events
-from eegfmri_app.dataset.bold_file import BoldTiming
+from eegfmri_app.dataset.bold_timing import BoldTiming
 from eegfmri_app.dataset.markers import Train
 from eegfmri_app.eeg.scanner.scans import Scan
 
