@@ -15,6 +15,7 @@ from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.text import require_file
 from eegfmri_app.core.volume import Volume
 from eegfmri_app.core.words import count
+from eegfmri_app.dataset.image_size import check_header
 from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.errors import DataError
 
@@ -38,6 +39,8 @@ def open_image(path: Path) -> nib.Nifti1Image:
         image = nib.load(path, keep_file_open=True)
     if not isinstance(image, nib.Nifti1Image):
         raise DataError("this is not a NIfTI image.", "Convert it to .nii or .nii.gz.", path)
+    with reading(path):
+        check_header(image, path)
     return image
 
 
@@ -52,10 +55,10 @@ def chunks(image: nib.Nifti1Image, path: Path) -> Iterator[np.ndarray]:
 
 def _one_volume(path: Path, what: str) -> Volume:
     image = open_image(path)
+    if any(length > 1 for length in image.shape[3:]):
+        raise DataError(f"this {what} has several volumes.", "Give a 3-D image.", path)
     with reading(path):
         values = np.nan_to_num(np.asarray(image.dataobj, dtype=np.float32))
-    if values.size != np.prod(values.shape[:3]):
-        raise DataError(f"this {what} has several volumes.", "Give a 3-D image.", path)
     return Volume(values.reshape((*values.shape, 1, 1)[:3]), image.affine)
 
 
