@@ -46,6 +46,7 @@ def descriptor() -> dict[str, Any]:
         "schema-version": "0.5",
         "description": app.help,
         "command-line": " ".join(["eegfmri-app", *(each["value-key"] for each in inputs)]),
+        "shell": "/bin/bash",
         "container-image": {"type": "docker", "image": f"eegfmri-app:{__version__}"},
         "inputs": inputs,
         "output-files": [

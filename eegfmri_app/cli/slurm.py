@@ -1,5 +1,6 @@
 """The command that writes and submits cluster jobs."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,19 @@ def _duration(_: click.Context, __: click.Parameter, text: str) -> str:
     return text
 
 
+def _memory(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
+    """Bytes. Slurm's units are powers of 1024, and a plain number is in M."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?b?)?", text.strip().lower())
+    if not match or not float(match[1]):
+        raise click.BadParameter(f"'{text}' is no amount of memory. Write 8000 (M) or 8G.")
+    return math.ceil(float(match[1]) * _BYTES[match[2] or "m"])
+
+
+_BYTES = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _TIME: dict[str, Any] = {"default": "2:00:00", "metavar": "H:MM:SS", "callback": _duration}
-_MEMORY: dict[str, Any] = {"default": "8G", "metavar": "SIZE", "callback": options.memory}
+_MEMORY: dict[str, Any] = {"metavar": "SIZE", "callback": _memory}
 
 
 @click.command(cls=options.Command, context_settings=options.HELP | {"show_default": True})
@@ -34,9 +46,10 @@ _MEMORY: dict[str, Any] = {"default": "8G", "metavar": "SIZE", "callback": optio
     metavar="N",
     help="Cores of each job.",
 )
-@click.option("--mem", help="Memory of a participant's job.", **_MEMORY)
+@click.option("--mem", help="Memory of a participant's job. Default: 8G.", **_MEMORY)
+@click.option("--mem-per-cpu", help="Memory for each core, in place of --mem.", **_MEMORY)
 @click.option("--time", help="Time limit of a participant's job.", **_TIME)
-@click.option("--group-mem", help="Memory of the group's job.", **_MEMORY)
+@click.option("--group-mem", help="Memory of the group's job. Default: 8G.", **_MEMORY)
 @click.option("--group-time", help="Time limit of the group's job.", **_TIME)
 @click.option("--max-jobs", type=click.IntRange(min=1), metavar="N", help="Participants at once.")
 @click.option("--partition", metavar="NAME", help="Slurm's partition.")
@@ -56,7 +69,8 @@ _MEMORY: dict[str, Any] = {"default": "8G", "metavar": "SIZE", "callback": optio
 def slurm(
     submit: bool,
     time: str,
-    group_mem: int,
+    mem_per_cpu: int | None,
+    group_mem: int | None,
     group_time: str,
     max_jobs: int | None,
     partition: str | None,
@@ -72,6 +86,8 @@ def slurm(
     from eegfmri_app.pipeline import slurm as scripts
 
     named = {"--partition": partition, "--account": account}
+    if mem_per_cpu:
+        named["--mem-per-cpu"] = f"{math.ceil(mem_per_cpu / _BYTES['m'])}M"
     further = [*(f"{flag}={value}" for flag, value in named.items() if value), *sbatch]
     binds = [folder.absolute() for folder in bind]
     cluster = scripts.Cluster(

@@ -26,7 +26,7 @@ def test_an_array_and_its_group_job_equal_a_serial_run(tmp_path, capsys):
         comment = f"--sbatch=--comment={AWKWARD}"
         assert app("slurm", bids, out, *small.SETTINGS, *resources, comment, "--submit") == 0
         queue = one_node.output("squeue", "--noheader", "--format=%j|%C|%m|%l|%k|%E")
-        assert f"eegfmri-participant|1|1908M|5:00|{AWKWARD}" in queue and "afterany" in queue
+        assert f"eegfmri-participant|1|2G|5:00|{AWKWARD}" in queue and "afterany" in queue
         serial = [app(bids, tmp_path / "serial", "participant", *small.SETTINGS, "--nprocs", 1)]
         serial.append(app(bids, tmp_path / "serial", "group", "--nprocs", 1))
         one_node.wait_until(lambda: not one_node.output("squeue", "--noheader"), 600)
