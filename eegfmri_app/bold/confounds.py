@@ -1,6 +1,7 @@
 """Confound strategies and censoring, on columns with fMRIPrep's names."""
 
-from collections.abc import Callable, Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -16,16 +17,37 @@ STRATEGY_WORDS = {
     "motion": "six motion parameters",
     "motion24": "six motion parameters, their differences and the squares of both",
     "tissue": "white-matter and CSF signals",
-    "acompcor": "five aCompCor components",
+    "acompcor": "aCompCor components",
     "global": "the global signal",
 }
 _HEAD_RADIUS_MM = 50
 
 Column = Callable[[str], np.ndarray]
 
+# fMRIPrep 1.0 and 1.1 wrote WhiteMatter, aCompCor00 and so on, and these for the motion.
+_OLD_MOTION = dict(zip(MOTION, ("x", "y", "z", "rotx", "roty", "rotz"), strict=True))
+
+
+def find_column(name: str, columns: Collection[str]) -> str | None:
+    """The one of a table's lower-case `columns` that is `name` in any version of fMRIPrep."""
+    spellings = [name, name.replace("_", "")]
+    if name in MOTION and set(_OLD_MOTION.values()) <= set(columns):
+        spellings.append(_OLD_MOTION[name])
+    return next((spelling for spelling in spellings if spelling in columns), None)
+
+
+def acompcor_columns(columns: Collection[str]) -> list[str]:
+    """In the order of their numbers, which within a mask is that of their variance."""
+    matches = filter(None, (re.fullmatch(r"a_?comp_?cor_?(\d+)", name) for name in columns))
+    return [match[0] for match in sorted(matches, key=lambda match: int(match[1]))]
+
 
 def available_defaults(columns: Collection[str]) -> list[str]:
-    return [name for name in ("motion", "tissue") if set(STRATEGY_COLUMNS[name]) <= set(columns)]
+    return [
+        strategy
+        for strategy in ("motion", "tissue")
+        if all(find_column(name, columns) for name in STRATEGY_COLUMNS[strategy])
+    ]
 
 
 def framewise_displacement(motion: np.ndarray) -> np.ndarray:
@@ -34,11 +56,16 @@ def framewise_displacement(motion: np.ndarray) -> np.ndarray:
     return np.asarray(steps[:, :3].sum(axis=1) + _HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1))
 
 
-def regressors(column: Column, strategies: Sequence[str], extra: Sequence[str]) -> list[np.ndarray]:
+def regressors(
+    column: Column,
+    strategies: Sequence[str],
+    extra: Sequence[str],
+    names: Mapping[str, Sequence[str]] = STRATEGY_COLUMNS,
+) -> list[np.ndarray]:
     """Centred confounds. A missing value, as at the start of a derivative, becomes the mean."""
     series = [column(name) for name in extra]
     for strategy in strategies:
-        chosen = [column(name) for name in STRATEGY_COLUMNS[strategy]]
+        chosen = [column(name) for name in names[strategy]]
         if strategy == "motion24":
             chosen += [np.diff(values, prepend=values[0]) for values in chosen]
             chosen += [values**2 for values in chosen]

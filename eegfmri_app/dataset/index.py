@@ -1,5 +1,6 @@
 """One participant's files in a BIDS folder, and the sidecars that they inherit."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -8,7 +9,7 @@ from typing import Any
 
 from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import count, listing
-from eegfmri_app.dataset.subjects import names_in
+from eegfmri_app.dataset.subjects import names_in, refuse_broken_links
 from eegfmri_app.errors import DataError, MissingInputError, SettingsError
 
 Entities = Mapping[str, str]
@@ -27,7 +28,7 @@ def _definitions() -> list[Any]:
 
 
 def entity_names() -> set[str]:
-    return {entity.name for entity in _definitions()} | {"datatype"}
+    return {entity.name for entity in _definitions()} | {"datatype", "cohort"}
 
 
 def parse_name(name: str) -> dict[str, str]:
@@ -35,6 +36,8 @@ def parse_name(name: str) -> dict[str, str]:
     from bids.layout import parse_file_entities
 
     found = parse_file_entities(f"/{name}", entities=_definitions())
+    if cohort := re.search(r"_cohort-([A-Za-z0-9]+)", name):  # pybids does not know it
+        found["cohort"] = cohort[1]
     return {key: str(value) for key, value in found.items()}
 
 
@@ -76,6 +79,7 @@ class Index:
 
     def _listing(self, folder: Path) -> list[BidsFile]:
         if folder not in self._listings:
+            refuse_broken_links(folder)
             # Nothing at the top that is named after a participant can be inherited.
             names = names_in(folder, (".", "sub-") if folder == self.root else (".",))
             self._listings[folder] = [

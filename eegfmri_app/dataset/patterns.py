@@ -14,6 +14,7 @@ from eegfmri_app.dataset.index import (
     parse_name,
     same_label,
 )
+from eegfmri_app.dataset.subjects import refuse_broken_links
 from eegfmri_app.errors import DataError, MissingInputError, SettingsError
 
 _TOKEN = re.compile(r"(\{[^{}]*\}|\*)")
@@ -54,6 +55,8 @@ def find(root: Path, pattern: str, key: str, subject: str) -> list[BidsFile]:
                 files.append(
                     BidsFile(base / name, named | match.groupdict() | {"subject": subject})
                 )
+    if not files:
+        refuse_broken_links(base / wildcard)
     return files
 
 
@@ -61,7 +64,7 @@ def completed(file: BidsFile, raw_files: Sequence[BidsFile]) -> BidsFile:
     """A pattern may leave out entities; take them from the one raw run that it can mean."""
     given = [key for key in ACQUISITION_KEYS if file.get(key)]
     meant = [each for each in raw_files if agree(each.entities, file.entities, given)]
-    if len(meant) != 1:
+    if not meant or not all(agree(each.entities, meant[0].entities) for each in meant):  # echoes
         return file
     labels = {key: value for key, value in meant[0].entities.items() if key in ACQUISITION_KEYS}
     return BidsFile(file.path, labels | dict(file.entities))

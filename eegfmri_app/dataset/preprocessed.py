@@ -1,21 +1,27 @@
 """Finding BOLD: preprocessed, with its mask and confounds, or else raw."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
-from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE, is_mni
+from eegfmri_app.core.grid import NATIVE_SPACE, TEMPLATE_SPACE
 from eegfmri_app.core.settings import BoldSettings
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset import patterns
 from eegfmri_app.dataset.derivative_folders import anyone_has, derivative_roots, maker_of
+from eegfmri_app.dataset.fmriprep_files import (
+    NIFTI,
+    choose_version,
+    mask_and_confounds,
+    names_space,
+    space_of,
+    with_present_entities,
+)
 from eegfmri_app.dataset.index import ACQUISITION_KEYS, BidsFile, Entities, Index, agree
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.errors import DataError, MissingInputError, SettingsError
-
-NIFTI = (".nii", ".nii.gz")
-_PREFERRED_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 
 
 @dataclass(frozen=True)
@@ -44,57 +50,24 @@ def is_bold(file: BidsFile) -> bool:
 
 
 def _chosen(raw: BidsFile, selection: Selection) -> bool:
-    return selection.passes(raw, "bold", ignore=("space", "res", "desc"))
+    ignored = ["space", "cohort", "res", "desc"]
+    if None in selection.filters.get("bold", {}).get("echo", ()):  # asks for the combined echoes
+        ignored.append("echo")
+    return selection.passes(raw, "bold", ignore=ignored)
 
 
-def _space(file: BidsFile) -> str:
-    return file.get("space") or NATIVE_SPACE
+def _filtered(images: Sequence[BidsFile], selection: Selection) -> list[BidsFile]:
+    """A filter may name echoes and parts of the raw run, which preprocessing has since merged."""
+    echoes = selection.filters.get("bold", {}).get("echo", ())
+    exact = [file for file in images if selection.passes(file, "bold")]
 
+    def stands_in(file: BidsFile) -> bool:
+        merged = [key for key in ("echo", "part") if file.get(key) is None]
+        has_own_file = any(agree(file.entities, other.entities) for other in exact)
+        one_is_chosen = len(echoes) == 1 and "*" not in echoes and has_own_file
+        return selection.passes(file, "bold", ignore=merged) and not one_is_chosen
 
-def _rank(file: BidsFile) -> tuple[int, bool]:
-    space = _space(file)
-    preferred = [name == space for name in _PREFERRED_SPACES]
-    order = [*preferred, is_mni(space), space == "T1w", True]
-    return order.index(True), file.get("echo") is not None
-
-
-def _choose_version(versions: Sequence[BidsFile], settings: BoldSettings) -> BidsFile:
-    """One of the spaces and resolutions in which a run was written."""
-    offered = listing(sorted({file.path.name for file in versions}), most=4)
-    wanted = [
-        file
-        for file in versions
-        if settings.space in (None, _space(file)) and settings.resolution in (None, file.get("res"))
-    ]
-    if not wanted:
-        raise MissingInputError(
-            f"none of {offered} has the space and resolution asked for.",
-            "Change bold.space or bold.resolution.",
-            versions[0].path.parent,
-        )
-    best = [file for file in wanted if _rank(file) == min(map(_rank, wanted))]
-    if len({(_space(file), file.get("echo")) for file in best}) > 1:
-        raise DataError(
-            f"this run comes as {offered}.",
-            "Choose one with bold.space or --bids-filter-file.",
-            versions[0].path.parent,
-        )
-    # Resolutions hold the same data, so any fixed choice is right; the report names the file.
-    return min(best, key=lambda file: (file.get("res") is not None, file.get("res") != "2"))
-
-
-def _beside(image: BidsFile, files: Sequence[BidsFile]) -> tuple[Path | None, Path | None]:
-    """The brain mask and the confounds table of a preprocessed run."""
-    own = [file for file in files if agree(file.entities, image.entities)]
-    masks = (
-        file.path
-        for file in own
-        if (file.get("suffix"), file.get("desc")) == ("mask", "brain")
-        and file.get("extension") in NIFTI
-        and agree(file.entities, image.entities, ("space", "res", "cohort"))
-    )
-    tables = (f.path for f in own if (f.get("desc"), f.get("extension")) == ("confounds", ".tsv"))
-    return next(masks, None), next(tables, None)
+    return [file for file in images if file in exact or stands_in(file)]
 
 
 class PreprocessedBold:
@@ -118,7 +91,7 @@ class PreprocessedBold:
             images = [file for file in self._files if file.path.name.endswith(NIFTI)]
         else:
             images = self._from_derivatives(selection)
-        self._images = [file for file in images if selection.passes(file, "bold")]
+        self._images = _filtered(images, selection)
         self._selection = selection
         self._anyone_has = cache(partial(anyone_has, selection))
         # A user who points at preprocessed files must hear that they are missing.
@@ -132,12 +105,26 @@ class PreprocessedBold:
 
     def _from_derivatives(self, selection: Selection) -> list[BidsFile]:
         for root in derivative_roots(selection):
-            self._index = Index(root, self._raw.subject)
-            self._files = list(self._index.files("func"))
-            images = [f for f in self._files if is_bold(f) and f.get("desc") == self._settings.desc]
-            if images:
+            try:
+                self._index, self._files = self._listed(root)
+            except MissingInputError as error:
+                remedy = f"{error.remedy} To start from raw BOLD, set bold.preprocess: always."
+                raise MissingInputError(error.cause, remedy, error.file) from error
+            if images := self._preprocessed(self._files):
                 return images
         return []
+
+    def _listed(self, root: Path) -> tuple[Index, list[BidsFile]]:
+        index = Index(root, self._raw.subject)
+        return index, [with_present_entities(file) for file in index.files("func")]
+
+    def _preprocessed(self, files: Sequence[BidsFile]) -> list[BidsFile]:
+        return [file for file in files if is_bold(file) and file.get("desc") == self._settings.desc]
+
+    @property
+    def folders(self) -> set[Path]:
+        """Those that hold the preprocessed images."""
+        return {file.path.parent for file in self._images}
 
     def acquisitions(self) -> list[Entities]:
         """Every BOLD run, whether or not it was preprocessed. Raw labels come first."""
@@ -162,9 +149,9 @@ class PreprocessedBold:
             return None
         settings = self._settings
         if self._index:
-            image = _choose_version(versions, settings)
-            space = _space(image)
-            mask, confounds = _beside(image, self._files)
+            image = choose_version(versions, settings)
+            space = space_of(image)
+            mask, confounds = mask_and_confounds(image, self._files)
             own = self._index.inherited(image.entities, "func", "bold", ".json")
             made_by = (
                 maker_of(self._index.root) or f"whatever wrote the folder {self._index.root.name}"
@@ -177,7 +164,9 @@ class PreprocessedBold:
                     versions[0].path.parent,
                 )
             image, mask, confounds = versions[0], None, None
-            space = settings.space or _space(image)
+            space = space_of(image)
+            if settings.space and not names_space(settings.space, space):
+                space = settings.space
             sidecar = image.path.with_name(image.path.name.split(".nii")[0] + ".json")
             own = [sidecar] if sidecar.is_file() else []
             made_by = "the user (bold.pattern)"
@@ -232,9 +221,15 @@ class PreprocessedBold:
 
     def notes(self, used: Iterable[BoldFiles]) -> list[str]:
         """What the user should know of the raw runs among those that are `used`."""
+        used = list(used)
         raw = [files.image for files in used if files.made_by is None]
         notes = []
-        if echoes := [path.name for path in raw if "_echo-" in path.name]:
+        if rivals := self._rival_folders():
+            notes.append(
+                f"Preprocessed BOLD was taken from {rivals[0]}, and not from "
+                f"{listing(rivals[1:])}. --derivatives chooses the folder."
+            )
+        if echoes := [files.image.name for files in used if "_echo-" in files.image.name]:
             notes.append(
                 f"Echoes are not combined; only these were used: {listing(echoes, most=3)}. "
                 "--bids-filter-file chooses another."
@@ -247,6 +242,18 @@ class PreprocessedBold:
                 "so the raw BOLD is preprocessed. bold.pattern can name other files."
             )
         return notes
+
+    def _rival_folders(self) -> list[str]:
+        """The usual places that have this participant's preprocessed BOLD, if several do."""
+        if self._index is None or self._selection.derivatives:
+            return []
+        folders: dict[Path, str] = {}
+        for root in derivative_roots(self._selection):
+            with suppress(MissingInputError):
+                if self._preprocessed(self._listed(root)[1]):
+                    name = root.relative_to(self._selection.bids_dir).as_posix()
+                    folders.setdefault(root.resolve(), name)
+        return list(folders.values()) if len(folders) > 1 else []
 
     def _raw_run(self, acquisition: Entities) -> BidsFile | None:
         return next((run for run in self._raw_runs if agree(run.entities, acquisition)), None)

@@ -18,6 +18,23 @@ def names_in(folder: Path, hidden: tuple[str, ...] = (".",)) -> list[str]:
         ) from error
 
 
+def is_broken_link(path: Path) -> bool:
+    return path.is_symlink() and not path.exists()
+
+
+def refuse_broken_links(path: Path) -> None:
+    """A folder behind a link that leads nowhere is not empty; its content is unknown."""
+    for part in [path, *path.parents]:
+        if os.path.exists(part):  # noqa: PTH110 (Path.exists raises without permission)
+            return
+        if os.path.islink(part):  # noqa: PTH114
+            raise MissingInputError(
+                f"this link leads nowhere: there is no {part.readlink()}.",
+                "Mount or fetch that folder (a container must be given it too), or mend the link.",
+                part,
+            )
+
+
 def subjects_in(root: Path) -> list[str]:
     names = [name.removeprefix("sub-") for name in names_in(root) if name.startswith("sub-")]
     return [name for name in names if name.isalnum() and (root / f"sub-{name}").is_dir()]
