@@ -1,6 +1,7 @@
 """What each channel of a recording is."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from eegfmri_app.core.settings import ChannelType, EegSettings
 from eegfmri_app.core.text import read_table
 from eegfmri_app.core.words import listing, suggestion
+from eegfmri_app.dataset.readers.stored import StoredEeg
 from eegfmri_app.eeg.montage import bipolar_pairs, find_channel
 from eegfmri_app.errors import DataError
 
@@ -35,12 +37,13 @@ class Channels:
     bipolar: bool  # the scalp channels are differences between neighbours
     retyped: dict[str, ChannelType]  # typed by their names, against the files
     warnings: list[str]
+    units: tuple[str, ...] = ()  # as channels.tsv gives them
 
     def of_type(self, kind: ChannelType) -> np.ndarray:
         return np.flatnonzero([each == kind for each in self.types])
 
 
-def _type_by_name(name: str) -> ChannelType | None:
+def type_by_name(name: str) -> ChannelType | None:
     lower = name.strip().lower()
     return next((kind for kind, pattern in _BY_NAME.items() if re.search(pattern, lower)), None)
 
@@ -58,22 +61,34 @@ def rows_named(wanted: Iterable[str], names: Sequence[str], key: str, path: Path
     return rows
 
 
+def _distinct(recording: Path, stored: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Names that tell the channels apart, numbered as MNE does it; and a warning if need be."""
+    names = [name or f"Ch{row + 1}" for row, name in enumerate(stored)]
+    repeated = [name for name, times in Counter(names).items() if times > 1]
+    for name in repeated:
+        for number, row in enumerate([row for row, each in enumerate(names) if each == name]):
+            names[row] = f"{name}-{number}"
+    if not repeated:
+        return names, []
+    return names, [
+        f"{recording.name} has several channels named {listing(repeated, most=6)}. They are "
+        f"numbered, as {repeated[0]}-0 and {repeated[0]}-1; eeg.channel_names can rename them."
+    ]
+
+
 def describe_channels(
-    recording: Path,
-    original: Sequence[str],
-    file_types: Sequence[str],
-    table_path: Path | None,
-    settings: EegSettings,
+    recording: Path, stored: StoredEeg, table_path: Path | None, settings: EegSettings
 ) -> Channels:
     """Types come from the settings, else the name, else channels.tsv, else the file."""
-    names, stated = list(original), list(file_types)
+    original, warnings = _distinct(recording, stored.names)
+    names, stated, units = list(original), list(stored.types), ["" for _ in original]
     renamed = rows_named(settings.channel_names, original, "eeg.channel_names", recording)
     for row, new in zip(renamed, settings.channel_names.values(), strict=True):
         names[row] = new
     if len(set(names)) < len(names):
         raise DataError("two channels would share a name.", "Change eeg.channel_names.", recording)
     bad = np.zeros(len(names), dtype=bool)
-    warnings = []
+    bad[stored.bad_rows] = True
     if table_path:
         table = read_table(table_path, "name")
         warnings += table.warnings
@@ -84,12 +99,14 @@ def describe_channels(
             )
         unmatched = []
         rows = zip(table.text("name"), table.text("type"), table.text("status"), strict=True)
-        for name, kind, status in rows:
+        listed_units = table.text("units" if "units" in table else "unit")
+        for (name, kind, status), unit in zip(rows, listed_units, strict=True):
             known = next((each for each in (original, names) if find_channel(name, each)), None)
             if known:
                 row = known.index(find_channel(name, known))
                 stated[row] = kind.lower() or stated[row]
-                bad[row] = status.lower() == "bad"
+                units[row] = unit
+                bad[row] |= status.lower() == "bad"
                 if status.lower() not in ("good", "bad", ""):
                     raise DataError(
                         f"the status of {name} is '{status}'.", "Use good, bad or n/a.", table_path
@@ -104,7 +121,7 @@ def describe_channels(
     types: list[ChannelType] = [_BY_TYPE.get(kind, "misc") for kind in stated]
     retyped = {}
     for row, name in enumerate(names):
-        by_name = _type_by_name(name)
+        by_name = type_by_name(name)
         if by_name and by_name != types[row] and types[row] in ("eeg", "misc"):
             types[row] = retyped[name] = by_name
     scalp = [row for row, kind in enumerate(types) if kind == "eeg"]
@@ -123,4 +140,4 @@ def describe_channels(
             "Check channels.tsv, or set eeg.channel_types.",
             recording,
         )
-    return Channels(tuple(names), tuple(types), bad, bipolar, retyped, warnings)
+    return Channels(tuple(names), tuple(types), bad, bipolar, retyped, warnings, tuple(units))

@@ -1,6 +1,12 @@
 """Markers from the values of a trigger channel."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
+
+from eegfmri_app.dataset.pieces import Piece
+from eegfmri_app.dataset.readers.stored import Marker, StoredEeg, check_limit
 
 _MIN_PULSES = 20
 
@@ -31,3 +37,25 @@ def trigger_codes(values: np.ndarray) -> list[tuple[int, int]]:
     bit = _scanner_bit(codes)
     lines = (codes & bit, codes & ~bit)
     return sorted((int(step), int(line[step])) for line in lines for step in _steps(line))
+
+
+def trigger_markers(
+    path: Path, stored: StoredEeg, row: int, gain: float, pieces: Sequence[Piece]
+) -> list[Marker]:
+    """The markers of one trigger channel, which may have a rate of its own."""
+    values = stored.samples.whole_channel(row).astype(float)
+    ratio = len(values) / stored.samples.n_samples
+    recorded = np.zeros(len(values), dtype=bool)
+    for piece in pieces:
+        recorded[round(piece.first * ratio) : round(piece.last * ratio)] = True
+    samples = np.flatnonzero(recorded & np.isfinite(values))
+    values = values[samples]
+    if not len(values):
+        return []
+    if path.suffix.lower() == ".bdf":  # the upper byte is the amplifier's state
+        values = (np.rint(values).astype(np.int64) & 0xFFFF).astype(float)
+    elif np.abs(values).max() * gain >= 0.5:  # a voltage, whose noise must not count as codes
+        values = values * gain
+    check_limit(path, "markers", np.count_nonzero(np.diff(np.rint(values))) / 2)
+    rate = ratio * stored.sfreq
+    return [Marker(samples[step] / rate, 0.0, str(code)) for step, code in trigger_codes(values)]

@@ -1,0 +1,58 @@
+"""Markers that lie outside their recording."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from eegfmri_app.core.words import count, listing
+from eegfmri_app.dataset.readers.stored import Marker, damaged
+
+_FEWEST_STEADY = 4  # markers at an even pace, to be the scanner's or the amplifier's
+_WELL_PAST = 5.0  # seconds
+
+
+def _refuse_if_truncated(path: Path, outside: Iterable[Marker], seconds: float) -> None:
+    late = defaultdict(set)
+    for marker in outside:
+        if marker.onset > 0:
+            late[marker.name].add(marker.onset)
+    for onsets in late.values():
+        if len(onsets) < _FEWEST_STEADY or max(onsets) < seconds + _WELL_PAST:
+            continue
+        steps = np.diff(sorted(onsets))
+        if np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.6:
+            raise damaged(path, f"it ends at {seconds:.0f} s, its markers at {max(onsets):.0f} s")
+
+
+def with_durations(markers: Iterable[Marker]) -> list[Marker]:
+    """With 0 in place of a duration that is missing or negative."""
+    return [
+        each if 0 <= each.duration < math.inf else each._replace(duration=0) for each in markers
+    ]
+
+
+def within(
+    path: Path, markers: Iterable[Marker], sfreq: float, n_samples: int
+) -> tuple[list[Marker], list[str]]:
+    """The markers that fall on a sample, and a warning of the others."""
+    inside, outside = [], []
+    for marker in markers:
+        stop = marker.onset + marker.duration
+        if -0.51 < marker.onset * sfreq < n_samples - 0.01:
+            inside.append(marker._replace(onset=max(marker.onset, 0.0)))
+        elif marker.onset < 0 < stop and marker.name.lower().startswith("bad"):
+            inside.append(Marker(0.0, stop, marker.name))
+        else:
+            outside.append(marker)
+    if not outside:
+        return inside, []
+    seconds = n_samples / sfreq
+    _refuse_if_truncated(path, outside, seconds)
+    examples = listing((f"'{each.name}' at {each.onset:.1f} s" for each in outside), most=3)
+    return inside, [
+        f"{path.name} lasts {seconds:.1f} s, so {count(len(outside), 'marker')} outside it had to "
+        f"be dropped: {examples}. If it should be longer, copy or export it again."
+    ]
