@@ -5,11 +5,13 @@ Every reader calls `require_file` and every writer `staged`; those two report he
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
+ABSENT = "absent"
+DIGITS = 20  # of a checksum
 _HASHED_BYTES = 2**20
 
 
@@ -30,9 +32,14 @@ def fingerprint(path: Path) -> str:
         status = path.stat()
         if status.st_size > _HASHED_BYTES:
             return f"{status.st_size} bytes at {status.st_mtime_ns}"
-        return hashlib.sha256(path.read_bytes()).hexdigest()[:20]
+        return hashlib.sha256(path.read_bytes()).hexdigest()[:DIGITS]
     except OSError:
-        return "absent"
+        return ABSENT
+
+
+def is_size_and_time(mark: str) -> bool:
+    """Whether a fingerprint is a large file's."""
+    return " bytes at " in mark
 
 
 def note_read(path: Path, known: str | None = None) -> None:
@@ -43,17 +50,33 @@ def note_read(path: Path, known: str | None = None) -> None:
             each.read[path] = known
 
 
-def note_written(path: Path) -> None:
+def read_so_far() -> dict[Path, str]:
+    """By the innermost piece of work."""
+    return dict(_watchers.get()[-1].read)
+
+
+def note_written(path: Path, digest: str | None = None) -> None:
     """Only the innermost piece of work owns the file."""
     for each in _watchers.get()[-1:]:
-        each.written[path] = fingerprint(path)
+        each.written[path] = digest or fingerprint(path)
+
+
+@contextmanager
+def _watched_by(watchers: tuple[Touched, ...]) -> Iterator[None]:
+    token = _watchers.set(watchers)
+    try:
+        yield
+    finally:
+        _watchers.reset(token)
 
 
 @contextmanager
 def watching() -> Iterator[Touched]:
     touched = Touched()
-    token = _watchers.set((*_watchers.get(), touched))
-    try:
+    with _watched_by((*_watchers.get(), touched)):
         yield touched
-    finally:
-        _watchers.reset(token)
+
+
+def unwatched() -> AbstractContextManager[None]:
+    """For a look at a file on which the work does not depend."""
+    return _watched_by(())

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.grid import Grid
-from eegfmri_app.derivatives import atomic, names
+from eegfmri_app.derivatives import names
 from eegfmri_app.derivatives.names import Source
+from eegfmri_app.derivatives.outputs import Outputs
 from eegfmri_app.derivatives.tsv import to_tsv
 from eegfmri_app.derivatives.writer import Provenance
 
@@ -47,12 +48,13 @@ def write_bold(
     image.header.set_slope_inter(step, 0)
     image.header.set_zooms((*grid.voxel_size, about["RepetitionTime"]))
     image.header.set_xyzt_units("mm", "sec")
+    outputs = Outputs.holding(paths.image)
     for path, content, sidecar in (
         (paths.mask, mask, made.sidecar("The brain, where the run has signal.", Type="Brain")),
         (paths.image, image, made.sidecar("Preprocessed BOLD, not yet denoised.", **about)),
     ):
-        atomic.write_json(names.sidecar_of(path), sidecar)
-        with atomic.staged(path) as temporary:
+        outputs.write_json(names.sidecar_of(path), sidecar)
+        with outputs.staged(path) as temporary:
             content.to_filename(temporary)
 
 
@@ -60,5 +62,6 @@ def write_confounds(
     path: Path, table: pd.DataFrame, columns: Mapping[str, str], made: Provenance
 ) -> None:
     described = {name: {"Description": text} for name, text in columns.items()}
-    atomic.write_json(names.sidecar_of(path), described | made.sidecar("Confounds of a run."))
-    atomic.write_text(path, to_tsv(table))
+    outputs = Outputs.holding(path)
+    outputs.write_json(names.sidecar_of(path), described | made.sidecar("Confounds of a run."))
+    outputs.write_text(path, to_tsv(table))

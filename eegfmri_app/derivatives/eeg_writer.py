@@ -1,5 +1,6 @@
 """Cleaned EEG as BrainVision, with its channels and events."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,15 @@ import numpy as np
 import pandas as pd
 import pybv
 
+from eegfmri_app.core import touched
 from eegfmri_app.core.run import Eeg
 from eegfmri_app.derivatives import atomic, names
 from eegfmri_app.derivatives.names import Source
+from eegfmri_app.derivatives.outputs import Outputs
 from eegfmri_app.derivatives.tsv import to_tsv
+from eegfmri_app.derivatives.vmrk import BAD, HEARTBEAT, VOLUME, marker_lines
 from eegfmri_app.derivatives.writer import Provenance
 
-VOLUME = "volume"
 _BIDS_TYPES = {"eeg": "EEG", "ecg": "ECG", "eog": "EOG", "emg": "EMG"}
 _CHANNEL_COLUMNS = {
     "name": {"Description": "As the settings name the channel"},
@@ -50,17 +53,39 @@ class CleanRecording:
 
 
 def _events(eeg: Eeg, clean: CleanRecording) -> pd.DataFrame:
+    def ours(name: str, onsets: np.ndarray, durations: np.ndarray | float) -> pd.DataFrame:
+        columns = {"onset": onsets, "duration": durations, "trial_type": name, "is_ours": True}
+        return pd.DataFrame(columns)
+
     edges = np.flatnonzero(np.diff(eeg.bad, prepend=False, append=False)) / eeg.sfreq
     tables = [
-        pd.DataFrame({"onset": clean.volume_onsets, "duration": clean.tr, "trial_type": VOLUME}),
-        pd.DataFrame({"onset": clean.beats, "duration": 0.0, "trial_type": "heartbeat"}),
-        clean.events[list(_EVENT_COLUMNS)],
-        pd.DataFrame(
-            {"onset": edges[::2], "duration": np.diff(edges)[::2], "trial_type": "BAD_segment"}
-        ),
+        ours(VOLUME, clean.volume_onsets, clean.tr),
+        ours(HEARTBEAT, clean.beats, 0.0),
+        clean.events[list(_EVENT_COLUMNS)].assign(is_ours=False),
+        ours(BAD, edges[::2], np.diff(edges)[::2]),
     ]
     events = pd.concat([table for table in tables if len(table)])
     return events.sort_values("onset", kind="stable").round({"onset": 6, "duration": 6})
+
+
+def _channels(clean: CleanRecording) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "name": clean.names,
+            "type": [_BIDS_TYPES.get(kind, "MISC") for kind in clean.types],
+            "units": "µV",
+            "status": ["bad" if fault else "good" for fault in clean.faults],
+            "status_description": clean.faults,
+        }
+    )
+
+
+def _checksum(eeg: Eeg, tables: Mapping[str, str]) -> str:
+    """Of all that a fit takes from the cleaning."""
+    digest = hashlib.sha256("".join(tables.values()).encode())
+    for values in (eeg.data, eeg.positions):
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()[: touched.DIGITS]
 
 
 def write_clean_eeg(
@@ -71,49 +96,42 @@ def write_clean_eeg(
     clean: CleanRecording,
     provenance: Provenance,
 ) -> None:
-    def path(suffix: str, extension: str) -> Path:
-        return root / source.path("eeg", suffix, extension, desc="clean", **entities)
+    """Write one run's files together, so that they are also kept together if one was edited."""
 
-    sfreq, events = eeg.sfreq, _events(eeg, clean)
-    samples = np.rint(clean.volume_onsets * sfreq).astype(int)
-    inside = samples[(samples >= 0) & (samples < clean.data.shape[1])]
-    with atomic.staged(path("eeg", ".vhdr")) as header:
+    def path(suffix: str, extension: str) -> Path:
+        return source.path("eeg", suffix, extension, desc="clean", **entities)
+
+    events = _events(eeg, clean)
+    tables = {"channels": to_tsv(_channels(clean)), "events": to_tsv(events[list(_EVENT_COLUMNS)])}
+    counts = {f"{name}ChannelCount": clean.types.count(kind) for kind, name in _BIDS_TYPES.items()}
+    sidecars = {
+        "eeg": provenance.sidecar(
+            "EEG as it entered the analysis.",
+            TaskName=source.task,
+            SamplingFrequency=eeg.sfreq,
+            RecordingDuration=eeg.duration,
+            RecordingType="continuous",
+            **counts,
+            **clean.sidecar,
+            CleaningChecksum=_checksum(eeg, tables),
+        ),
+        "channels": _CHANNEL_COLUMNS | provenance.sidecar("Channels of the cleaned EEG."),
+        "events": _EVENT_COLUMNS | provenance.sidecar("Events on the EEG's clock."),
+    }
+    outputs = Outputs(root, names.owner(source.subject))
+    with outputs.staged(root / path("eeg", ".vhdr")) as header:
         pybv.write_brainvision(
             data=clean.data.astype(float),
-            sfreq=sfreq,
+            sfreq=eeg.sfreq,
             ch_names=list(clean.names),
             fname_base=header.stem,
             folder_out=header.parent,
-            events=[{"onset": int(at), "description": 128, "type": "Response"} for at in inside],
             resolution=1,
         )
-    counts = {f"{name}ChannelCount": clean.types.count(kind) for kind, name in _BIDS_TYPES.items()}
-    about = provenance.sidecar(
-        "EEG as it entered the analysis.",
-        TaskName=source.task,
-        SamplingFrequency=sfreq,
-        RecordingDuration=eeg.duration,
-        RecordingType="continuous",
-        **counts,
-        **clean.sidecar,
-    )
-    atomic.write_json(path("eeg", ".json"), about)
-    channels = pd.DataFrame(
-        {
-            "name": clean.names,
-            "type": [_BIDS_TYPES.get(kind, "MISC") for kind in clean.types],
-            "units": "µV",
-            "status": ["bad" if fault else "good" for fault in clean.faults],
-            "status_description": clean.faults,
-        }
-    )
-    for suffix, table, sidecar in (
-        (
-            "channels",
-            channels,
-            _CHANNEL_COLUMNS | provenance.sidecar("Channels of the cleaned EEG."),
-        ),
-        ("events", events, _EVENT_COLUMNS | provenance.sidecar("Events on the EEG's clock.")),
-    ):
-        atomic.write_text(path(suffix, ".tsv"), to_tsv(table))
-        atomic.write_json(names.sidecar_of(path(suffix, ".tsv")), sidecar)
+        # pybv takes only numbered stimuli, and no bad intervals.
+        with header.with_suffix(".vmrk").open("a", encoding="utf-8") as file:
+            file.write(marker_lines(events, eeg.sfreq, clean.data.shape[1]))
+        for suffix, text in tables.items():
+            header.with_name(path(suffix, ".tsv").name).write_bytes(text.encode())
+        for suffix, about in sidecars.items():
+            header.with_name(path(suffix, ".json").name).write_bytes(atomic.as_json(about).encode())

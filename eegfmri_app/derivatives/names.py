@@ -7,8 +7,12 @@ from pathlib import Path
 
 from eegfmri_app.core.entities import SHORT_NAMES
 
-FORMAT_VERSION = 1
+APP_NAME = "eegfmri-app"
+FORMAT_VERSION = 2
 GROUP = "group"
+DATASET = "dataset"  # the owner of the files that belong to no participant and not to the group
+CHECKSUMS = ".checksums"  # the folder of the records of what was written
+KEPT = Path("sourcedata", "kept")  # edited files; pybids and the validator do not look there
 CACHE = "cache"  # the folder of what lets a rerun skip finished steps
 QUALITY = "quality"  # the desc- label of what describes the prepared runs
 MANIFEST_SUFFIX = "result"
@@ -51,9 +55,15 @@ def safe_label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9+]", "", text) or "unnamed"
 
 
+def _label(key: str, text: str) -> str:
+    """A template's cohort is part of its space, and an entity of its own in a name."""
+    parts = text.split("_cohort-", 1) if key == "space" else [text]
+    return "_cohort-".join(map(safe_label, parts))
+
+
 def file_name(entities: Mapping[str, str | None], suffix: str, extension: str) -> str:
     parts = [
-        f"{short}-{safe_label(label)}"
+        f"{short}-{_label(key, label)}"
         for key, short in _ORDER.items()
         if (label := entities.get(key))
     ]
@@ -64,8 +74,25 @@ def sidecar_of(path: Path) -> Path:
     return path.with_name(path.name.split(".")[0] + ".json")
 
 
+def is_read_back(path: Path) -> bool:
+    """Whether a later step of the analysis reads this output file."""
+    read_back = rf"_(array\.npy|(mask|bold)\.nii\.gz|{MANIFEST_SUFFIX}\.json)$|_desc-confounds_"
+    return bool(re.search(read_back, path.name))
+
+
+def owner(subject: str | None) -> str:
+    """Such as 'sub-01'; without a subject, the group."""
+    return f"sub-{subject}" if subject else GROUP
+
+
 def report_path(root: Path, subject: str | None) -> Path:
-    return root / (f"sub-{subject}.html" if subject else f"{GROUP}.html")
+    return root / f"{owner(subject)}.html"
+
+
+def eeg_entities(bold: Mapping[str, str]) -> dict[str, str | None]:
+    """EEG names have no dir-, rec- or ce-, so acq- takes over what tells the runs apart."""
+    keys = ("acquisition", "ceagent", "reconstruction", "direction")
+    return {"acquisition": "".join(bold.get(key, "") for key in keys), "run": bold.get("run")}
 
 
 @dataclass(frozen=True, order=True)

@@ -14,15 +14,16 @@ from eegfmri_app.dataset.inspection import Inspection, inspect
 from eegfmri_app.dataset.pairing import Pair
 from eegfmri_app.derivatives import names
 from eegfmri_app.derivatives.names import Source
-from eegfmri_app.derivatives.writer import Provenance, source_uri, write_result
-from eegfmri_app.errors import AppError, DataError, about_file
+from eegfmri_app.derivatives.writer import Provenance, write_result
+from eegfmri_app.errors import AppError, DataError, SettingsError, about_file
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, workers
+from eegfmri_app.pipeline.freshness import basis_of_fit
 from eegfmri_app.pipeline.inputs import FileInputs
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.ledger import Kept, Step
-from eegfmri_app.pipeline.plan import Plan, input_files, joint_label
+from eegfmri_app.pipeline.plan import Plan, clean_sidecar, input_files, joint_label
 from eegfmri_app.pipeline.prepare import Prepared, clean_eeg, prepare, quality_result
 from eegfmri_app.pipeline.prepare_bold import with_confounds
 from eegfmri_app.pipeline.progress import Steps, log
@@ -49,13 +50,23 @@ def _require_one_grid(prepared: Sequence[Prepared]) -> None:
             )
 
 
+def _require_apart(recording: Path, own_folder: Path) -> None:
+    if recording.parent.resolve().is_relative_to(own_folder.resolve()):
+        raise SettingsError(
+            "eeg.pattern names cleaned EEG in the output folder, which this job would replace.",
+            "Copy the desc-clean files into derivatives/reviewed in the BIDS folder, and set "
+            "eeg.pattern to derivatives/reviewed/*_eeg.vhdr.",
+            recording,
+        )
+
+
 class Analysis:
     def __init__(self, job: Job, plan: Plan, steps: Steps) -> None:
         self._job, self._plan, self._steps, self._settings = job, plan, steps, plan.settings
         self.failures: list[AppError] = []
 
     def _provenance(self, files: Sequence[Path], settings: Mapping[str, object]) -> Provenance:
-        uris = [source_uri(path, self._job.selection.bids_dir) for path in files]
+        uris = [self._job.folders.uri(path) for path in files]
         return Provenance(list(dict.fromkeys(uris)), settings, self._settings.random_seed)
 
     def _once(self, step: Step, read: Read, work: Callable[[], Kept | None]) -> Kept:
@@ -81,9 +92,11 @@ class Analysis:
         for warning in dict.fromkeys(result.warnings):
             log.warning("%s: %s", source.label, warning)
         desc, title = (method, METHODS[method].title) if method else (names.QUALITY, "Data")
-        files = [path for pair in self._plan.tasks[source] for path in input_files(pair)]
+        root, pairs = self._job.output_dir, self._plan.tasks[source]
+        files = [path for pair in pairs for path in input_files(pair)]
         provenance = self._provenance(files, config.used_by(self._settings, method))
-        write_result(self._job.output_dir, source, desc, title, result, provenance)
+        basis = basis_of_fit(self._job.folders, source, [root / clean_sidecar(p) for p in pairs])
+        write_result(root, source, desc, title, result, replace(provenance, basis=basis))
 
     def _inspect(self, pair: Pair) -> tuple[Inspection, Read]:
         """The confounds are read apart, so that a change in them repeats no EEG cleaning."""
@@ -102,6 +115,8 @@ class Analysis:
         return self._once(step, dict.fromkeys(step.inputs, ""), work)
 
     def _prepare(self, source: Source) -> list[Prepared]:
+        for pair in self._plan.tasks[source]:
+            _require_apart(pair.eeg.recording, self._job.output_dir / self._plan.who)
         # All clocks are looked at first, so that a fault in one costs no waiting.
         looks = [self._inspect(pair) for pair in self._plan.tasks[source]]
         bold = None

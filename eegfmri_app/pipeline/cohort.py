@@ -1,21 +1,27 @@
 """Whose results make up a group, whether they may be pooled, and who is missing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from eegfmri_app.core.grid import common_grid, is_individual
 from eegfmri_app.core.settings import CommonSettings
+from eegfmri_app.core.text import read_table
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.subjects import subjects_in
 from eegfmri_app.derivatives import names
+from eegfmri_app.derivatives.outdated import marked_cause, saved_runs
 from eegfmri_app.derivatives.reader import SavedResult, saved_results
-from eegfmri_app.errors import DataError, MissingInputError, SettingsError
+from eegfmri_app.errors import AppError, DataError, MissingInputError, SettingsError
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, turns
+from eegfmri_app.pipeline.freshness import REMOVED, Freshness, paired_otherwise
 from eegfmri_app.pipeline.job import Job, choose_participants
 
 _FIRST = "Run the participant stage into this folder first."
+_IF_OUTDATED = "If it belongs in the group, run the participant stage again with that method."
+_IF_REMOVED = "If it belongs in the group, run both stages on a BIDS folder that has everyone."
 Analyses = dict[tuple[str, str], list[SavedResult]]  # by task and method
 
 
@@ -29,28 +35,93 @@ def _expected(job: Job) -> set[str]:
     return known
 
 
-def gather(job: Job) -> Analyses:
-    root = job.output_dir
-    wanted = config.build_settings({"method": job.values.get("method", ())}, job.config).method
+def _given(job: Job) -> CommonSettings:
+    """The user's settings that say who is in the group."""
+    values = {key: value for key, value in job.values.items() if key in ("method", "pairing")}
+    return config.build_settings(values, job.config)
+
+
+@dataclass
+class Members:
+    """The participants' results of a selection: those to pool, and those that are out of date."""
+
+    analyses: Analyses = field(default_factory=dict)
+    left_out: dict[SavedResult, str] = field(default_factory=dict)  # with the cause
+    doubts: list[str] = field(default_factory=list)
+
+    def exclusions(self, results: Sequence[SavedResult] = ()) -> list[str]:
+        """Warnings of all who were left out, or only of those who would have joined `results`."""
+        kinds = {(each.method, each.source.task) for each in results}
+        return [
+            f"Left out of the group as outdated: the {each.method} result of {each.source.label}, "
+            f"because {cause}. {_IF_REMOVED if cause == REMOVED else _IF_OUTDATED}"
+            for each, cause in self.left_out.items()
+            if each.method != names.QUALITY
+            and (not kinds or (each.method, each.source.task) in kinds)
+        ]
+
+
+def _unlisted(job: Job, subjects: Collection[str]) -> list[str]:
+    """A missing row may be an oversight, so it takes no one out of the group."""
+    path = job.selection.bids_dir / names.PARTICIPANTS.name
+    with suppress(AppError):
+        table = read_table(path, "participant_id")
+        listed = {name.removeprefix("sub-") for name in table.text("participant_id")}
+        if unlisted := [f"sub-{name}" for name in sorted(subjects) if name not in listed]:
+            return [
+                f"In this group, but not in {path.name}: {listing(unlisted, most=len(unlisted))}. "
+                "To leave someone out, take their folder out of the BIDS folder, or name the "
+                "others in --participant-label."
+            ]
+    return []
+
+
+def find_members(job: Job, read_only: bool = False) -> Members:
+    """Sort the selected results by whether they still hold."""
+    root, bids_dir = job.output_dir, job.selection.bids_dir
     if not subjects_in(root):
         raise MissingInputError("it holds no participant results.", _FIRST, root)
-    analyses: Analyses = {}
+    given = _given(job)
+    members, freshness = Members(), Freshness(job.folders, read_only)
     for subject in sorted(choose_participants(root, job.participants, _expected(job))):
+        runs = saved_runs(root, subject)
         for each in saved_results(root, subject):
-            selected = job.selection.includes(each.source.session, each.source.task)
-            if (
-                selected
-                and not each.is_outdated
-                and each.method in (*(wanted or METHODS), names.QUALITY)
-            ):
-                analyses.setdefault((each.source.task, each.method), []).append(each)
-    found = {method for _, method in analyses} - {names.QUALITY}
+            if not job.selection.includes(each.source.session, each.source.task):
+                continue
+            if each.method not in (*(given.method or METHODS), names.QUALITY):
+                continue
+            cause = marked_cause(each) or paired_otherwise(each, given.pairing.pairs)
+            if cause := cause or freshness.cause(each, runs):
+                members.left_out[each] = cause
+            else:
+                members.analyses.setdefault((each.source.task, each.method), []).append(each)
+    pooled = {each.subject for own in members.analyses.values() for each in own}
+    members.doubts += _unlisted(job, pooled)
+    has_raw = any(any(bids_dir.glob(f"sub-{name}/*")) for name in pooled)
+    if has_raw and not bids_dir.samefile(root) and not freshness.study_is_at_hand:
+        members.doubts.append(
+            "The BIDS folder holds no EEG or BOLD of these participants, so whether their results "
+            "are up to date could not be checked."
+        )
+    return members
+
+
+def require_results(job: Job, members: Members) -> None:
+    wanted, found = _given(job).method, {method for _, method in members.analyses} - {names.QUALITY}
     if not found or set(wanted) - found:
         which = f" of {listing(sorted(set(wanted) - found))}" if wanted else ""
         raise MissingInputError(
-            f"it holds no participant results{which} for this selection.", _FIRST, root
+            f"it holds no participant results{which} for this selection.",
+            " ".join(members.exclusions()[:3]) or _FIRST,
+            job.output_dir,
         )
-    return analyses
+
+
+def gather(job: Job) -> Analyses:
+    """The results that the group stage would pool. Nothing is written."""
+    members = find_members(job, read_only=True)
+    require_results(job, members)
+    return members.analyses
 
 
 def _analysis_keys(settings: CommonSettings, method: str) -> dict[str, Any]:
@@ -58,8 +129,8 @@ def _analysis_keys(settings: CommonSettings, method: str) -> dict[str, Any]:
     used = config.used_by(settings, method)
     return {
         key: used[section][name]
-        for key, field in config.all_keys()
-        if config.about(field)["scope"] == "analysis"
+        for key, setting in config.all_keys()
+        if config.about(setting)["scope"] == "analysis"
         for section, _, name in [key.partition(".")]
         if section in used
     }
@@ -92,17 +163,48 @@ def group_settings(job: Job, method: str, results: Sequence[SavedResult]) -> Com
     return settings
 
 
+def _require_one_template(results: Sequence[SavedResult]) -> None:
+    by_space: dict[str, list[SavedResult]] = {}
+    for each in results:
+        by_space.setdefault(each.space, []).append(each)
+    if len(by_space) < 2:
+        return
+    spaces = [
+        f"{space} ({listing((each.label for each in own), most=len(own))})"
+        for space, own in sorted(by_space.items())
+    ]
+    remedy = "Analyse all in one template space and cohort (bold.space)"
+    others = {
+        space: {each.subject for each in results if each.space != space} for space in by_space
+    }
+    choices = [
+        f"--participant-label {' '.join(sorted(alone))} for {space}"
+        for space, own in sorted(by_space.items())
+        if not is_individual(space) and (alone := {each.subject for each in own} - others[space])
+    ]
+    if choices:
+        remedy += f", or run one group at a time: {'; '.join(choices)}"
+    if any(others[space] & {each.subject for each in own} for space, own in by_space.items()):
+        remedy += ". Where one participant's sessions differ, choose with --session-label"
+    raise DataError(
+        f"The {results[0].method} results of the task {results[0].source.task} lie in different "
+        f"spaces, so the group cannot be pooled: {'; '.join(spaces)}.",
+        f"{remedy}.",
+    )
+
+
 def require_one_space(results: Sequence[SavedResult]) -> None:
     with_maps = [each for each in results if each.content["Grid"]]
     if len(with_maps) < 2:
         return
+    _require_one_template(with_maps)
     shared = with_maps[0].grid()
     for each in with_maps[1:]:
         grid = each.grid()
         if is_individual(grid.space) and each.subject != with_maps[0].subject:
             cause = f"its space, {grid.space}, is this participant's own"
         elif not grid.matches(shared):
-            cause = f"its space ({grid.space}) or voxels differ from {with_maps[0].label}'s"
+            cause = f"its voxels differ from {with_maps[0].label}'s"
         elif not (shared := common_grid([shared, grid])).n_voxels:
             cause = "its mask leaves no voxel that all participants have"
         else:

@@ -1,24 +1,27 @@
-"""The group stage. It reads nothing but the output folder."""
+"""The group stage. It needs only the output folder, and checks it against the study if it can."""
 
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from eegfmri_app.core import touched
 from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.settings import CommonSettings
 from eegfmri_app.core.words import count, listing
-from eegfmri_app.derivatives import names
+from eegfmri_app.derivatives import names, outdated
+from eegfmri_app.derivatives.digests import checksum
 from eegfmri_app.derivatives.names import Source
-from eegfmri_app.derivatives.reader import SavedResult, saved_results
-from eegfmri_app.derivatives.writer import Provenance, mark_outdated, start_dataset, write_result
-from eegfmri_app.errors import DataError, SettingsError, combined
+from eegfmri_app.derivatives.reader import SavedResult, manifests, saved_results
+from eegfmri_app.derivatives.writer import Provenance, start_dataset, write_result
+from eegfmri_app.errors import AppError, DataError, SettingsError, combined
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import cohort, config, progress, turns, workers
 from eegfmri_app.pipeline.job import Job, check_folders
 from eegfmri_app.pipeline.ledger import Step
 from eegfmri_app.pipeline.progress import Steps, log
-from eegfmri_app.pipeline.reporting import report
+from eegfmri_app.pipeline.reporting import report, warn_of_shared_files
+from eegfmri_app.pipeline.review import outdated_groups
 
 ByTask = dict[str, list[SavedResult]]
 
@@ -40,6 +43,15 @@ def _stacked(results: Sequence[SavedResult], index: int, suffix: str) -> Table:
 def _quality(results: Sequence[SavedResult]) -> Result:
     from eegfmri_app.plots.quality import group_quality
 
+    edited = [
+        each for each in results if any(each.is_edited(t["File"]) for t in each.content["Tables"])
+    ]
+    warnings = [
+        f"{each.source.label} is not in the tables on quality, as its own were edited."
+        for each in edited
+    ]
+    if not (results := [each for each in results if each not in edited]):
+        return Result(warnings=warnings)
     tables = [_stacked(results, index, suffix) for index, suffix in enumerate(("runs", "cleaning"))]
     frame = tables[0].frame
     png = group_quality(
@@ -47,6 +59,7 @@ def _quality(results: Sequence[SavedResult]) -> Result:
     )
     caption = "One dot for each run. An outlier is worth a look at that participant's report."
     return Result(
+        warnings=warnings,
         tables=tables,
         figures=[Figure("runs", "synchronisation", "Censoring and clocks", caption, png)],
     )
@@ -101,7 +114,17 @@ def _require_unchanged(results: Sequence[SavedResult]) -> None:
             )
 
 
-def _analyse(job: Job, steps: Steps, tasks: ByTask, method: str) -> None:
+def _basis(job: Job, members: cohort.Members, pooled: Sequence[SavedResult]) -> dict[str, Any]:
+    """For the manifest: what tells later whether the members have changed."""
+    uri = job.folders.uri
+    left_out = [uri(each.path) for each in members.left_out if each.method == pooled[0].method]
+    return {
+        "Inputs": {uri(each.path): checksum(each.path) for each in pooled},
+        "LeftOut": None if job.participants else left_out,
+    }
+
+
+def _analyse(job: Job, members: cohort.Members, steps: Steps, tasks: ByTask, method: str) -> None:
     # Sessions are pooled, unless the user chose among them.
     sessions = "+".join(job.selection.sessions)
     label = Source("", sessions, "+".join(tasks)).label
@@ -111,6 +134,8 @@ def _analyse(job: Job, steps: Steps, tasks: ByTask, method: str) -> None:
     absent = {task: cohort.absences(job, own) if settings else [] for task, own in tasks.items()}
     for warning in dict.fromkeys(text for own in absent.values() for text in own):
         log.warning("%s", warning)
+    for task, own in tasks.items():  # these are in the log already
+        absent[task] = [*members.exclusions(own), *absent[task]]
     inputs = [each.path for each in everyone]
     name, title = f"{label}_{method}", f"{method} on {label}"
 
@@ -130,19 +155,19 @@ def _analyse(job: Job, steps: Steps, tasks: ByTask, method: str) -> None:
             if task in tasks:
                 result.warnings += absent[task]
                 _inherit(result, tasks[task])
-            paths = [each.path.relative_to(job.output_dir) for each in tasks.get(task, everyone)]
-            uris = [f"bids::{path.as_posix()}" for path in paths]
-            provenance = Provenance(uris, used, used.get("random_seed", 0))
+            basis = _basis(job, members, tasks.get(task, everyone))
+            provenance = Provenance(list(basis["Inputs"]), used, used.get("random_seed", 0), basis)
             write_result(job.output_dir, source, method, heading, result, provenance)
 
-    job.ledger.once(Step(names.GROUP, name, title, used | {"absent": absent}, inputs), work)
+    terms = {"absent": absent, "its choice of participants": bool(job.participants)}
+    job.ledger.once(Step(names.GROUP, name, title, used | terms, inputs), work)
 
 
 def _outdate(job: Job, tasks: ByTask, method: str) -> None:
     sessions = "+".join(job.selection.sessions)
     for each in saved_results(job.output_dir, None):
         if (each.method, each.source.session) == (method, sessions) and each.source.task in tasks:
-            mark_outdated(each)
+            outdated.mark(job.output_dir, each, outdated.FAILED)
 
 
 def _pieces(analyses: cohort.Analyses) -> list[tuple[str, ByTask]]:
@@ -160,22 +185,35 @@ def run_group(job: Job, at_once: int = 1) -> Path:
     Analyses take turns at all cores and all memory, unless they are known to be small.
     """
     check_folders(job)
-    pieces = _pieces(cohort.gather(job))
+    members, refusals = cohort.find_members(job), []
+    try:
+        cohort.require_results(job, members)
+    except AppError as refusal:
+        if not (members.left_out and manifests(job.output_dir, None)):
+            raise
+        refusals.append(refusal)  # the earlier group results must be marked first
+    pieces = [] if refusals else _pieces(members.analyses)
+    warnings = [*members.exclusions(), *members.doubts]
     start_dataset(job.output_dir, None)
     with progress.in_file(job.output_dir, "group"), turns.turn(job.output_dir, names.GROUP):
+        warn_of_shared_files(job)
+        for warning in warnings:
+            log.warning("%s", warning)
         total = len(pieces) + 1
         labelled = {f"{method} on {'+'.join(tasks)}": (tasks, method) for method, tasks in pieces}
         work = {
-            label: partial(_analyse, job, Steps("group", total, done), *piece)
+            label: partial(_analyse, job, members, Steps("group", total, done), *piece)
             for done, (label, piece) in enumerate(labelled.items())
         }
         failed = workers.run_all(work, job.nprocs, at_once)
         for label, error in failed.items():
             if not isinstance(error, SettingsError):  # a refused request changes nothing
                 _outdate(job, *labelled[label])
-        failures, steps = list(failed.values()), Steps("group", total, len(pieces))
+        for result, cause in outdated_groups(job, None, members.left_out):
+            outdated.mark(job.output_dir, result, cause)
+        failures, steps = [*refusals, *failed.values()], Steps("group", total, len(pieces))
         steps.begin("writing the report")
-        path = report(job, None, [str(error) for error in failures])
+        path = report(job, None, [str(error) for error in failures], warnings)
         steps.finish("failed" if failures else "done")
         if failures:
             raise combined([("", error) for error in failures])

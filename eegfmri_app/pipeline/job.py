@@ -7,6 +7,7 @@ from pathlib import Path
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.dataset.subjects import subjects_in
+from eegfmri_app.derivatives.uris import Folders
 from eegfmri_app.errors import MissingInputError, NothingMatchedError, SettingsError
 from eegfmri_app.pipeline.config import Values
 from eegfmri_app.pipeline.ledger import Ledger
@@ -23,6 +24,10 @@ class Job:
     memory: int | None = None  # bytes
     work_dir: Path | None = None
     validate: bool = True
+
+    @property
+    def folders(self) -> Folders:
+        return Folders(self.selection.bids_dir, self.output_dir)
 
     @property
     def ledger(self) -> Ledger:

@@ -5,6 +5,7 @@ import json
 import logging
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ import eegfmri_app
 from eegfmri_app.core import touched
 from eegfmri_app.core.result import Figure
 from eegfmri_app.derivatives import atomic, names
+from eegfmri_app.derivatives.outputs import Outputs
 from eegfmri_app.pipeline.progress import log
 
 _DAMAGED = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
@@ -56,6 +58,31 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, str]:
     return flat
 
 
+def _read_record(path: Path) -> dict[str, Any]:
+    with np.load(path, allow_pickle=False) as stored:
+        return dict(json.loads(stored["record"].tobytes()))
+
+
+def restore_checksums(root: Path, who: str) -> None:
+    """Where no checksums are on record, as in format version 1, take them from the steps'."""
+    outputs = Outputs(root, who)
+    if outputs.has_record:
+        return
+    for record in sorted((root / names.CACHE / who).glob("*.npz")):
+        with suppress(*_DAMAGED):
+            for key, mark in _read_record(record)["written"].items():
+                path = root / key.removeprefix("out:")
+                if mark == touched.fingerprint(path):
+                    outputs.record(path, outputs.digests.of(path))
+                # A large file's time may be a copy's, and a manifest may have been marked since.
+                elif not touched.is_size_and_time(mark) and not names.is_read_back(path):
+                    outputs.record(path, mark)
+
+
+def _changed(path: Path, now: str) -> str:
+    return f"{path.name} {'is gone' if now == touched.ABSENT else 'has changed'}"
+
+
 class Ledger:
     def __init__(self, bids_dir: Path, output_dir: Path) -> None:
         # Folders are mounted elsewhere in a container. The output may lie within the input.
@@ -80,12 +107,15 @@ class Ledger:
         return {"program": _program(), "settings": _flat(step.settings), "inputs": inputs}
 
     def reason_to_run(self, step: Step) -> str | None:
-        """None if the step is finished, and nothing that it depends on or wrote has changed."""
+        """None if the step is finished, and nothing that it depends on has changed.
+
+        What it wrote must be there too: as it was written, or edited where no later step reads it.
+        """
         if not self._record_path(step).is_file():
             return _NEW
         try:
-            with np.load(self._record_path(step), allow_pickle=False) as stored:
-                return self._change(json.loads(stored["record"].tobytes()), self._terms(step))
+            record = _read_record(self._record_path(step))
+            return self._change(record, self._terms(step)) or self._loss(record, step.who)
         except _DAMAGED:
             return _UNREADABLE
 
@@ -99,9 +129,17 @@ class Ledger:
         for key in sorted(set(record["inputs"]) ^ set(now["inputs"])):
             state = "a new" if key in now["inputs"] else "no longer an"
             return f"{self._path(key).name} is {state} input"
-        for key, before in (record["read"] | record["written"]).items():
+        for key, before in record["read"].items():
             if (after := touched.fingerprint(self._path(key))) != before:
-                return f"{self._path(key).name} {'is gone' if after == 'absent' else 'has changed'}"
+                return _changed(self._path(key), after)
+        return None
+
+    def _loss(self, record: Mapping[str, Any], who: str) -> str | None:
+        outputs = Outputs(self._roots["out"], who)
+        for key, before in record["written"].items():
+            path = self._path(key)
+            if (after := outputs.digests.of(path)) != before and not outputs.may_stay_edited(path):
+                return _changed(path, after)
         return None
 
     def _recall(self, step: Step) -> Kept:

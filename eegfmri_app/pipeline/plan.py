@@ -9,6 +9,7 @@ from eegfmri_app.derivatives import names
 from eegfmri_app.derivatives.names import Source
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config
+from eegfmri_app.pipeline.freshness import task_files
 from eegfmri_app.pipeline.ledger import Step
 
 _RAW_BOLD_KEYS = {"space", "voxel_size", "slice_timing", "use_t1w", "repetition_time"}
@@ -30,6 +31,12 @@ def _eeg_files(pair: Pair) -> list[Path]:
         *(path for scan in pair.scans for path in (scan.image, *scan.sidecars)),
     ]
     return list(filter(None, paths))
+
+
+def clean_sidecar(pair: Pair) -> Path:
+    """Of the pair's cleaned EEG, relative to the output folder."""
+    entities = names.eeg_entities(pair.entities)
+    return Source.of(pair.entities).path("eeg", "eeg", ".json", desc="clean", **entities)
 
 
 def joint_label(sources: Sequence[Source]) -> str:
@@ -80,6 +87,7 @@ class Plan:
             used["notes"] = self.notes
         pairs = [pair for source in sources for pair in self.tasks[source]]
         files = [path for pair in pairs for path in (*input_files(pair), *_eeg_files(pair))]
+        files += [path for source in sources for path in task_files(pairs[0].eeg.root, source)]
         name = joint_label(sources)
         return Step(self.who, f"{name}_{desc}", f"{desc} on {name}", used, files)
 
@@ -92,7 +100,7 @@ class Plan:
 
     def task_steps(self, source: Source) -> list[Step]:
         return [
-            *[self.bold_step(source)] * self.is_raw(source),
+            *([self.bold_step(source)] if self.is_raw(source) else []),
             *map(self.eeg_step, self.tasks[source]),
             *(self.result_step([source], desc) for desc in (names.QUALITY, *self.methods(False))),
         ]

@@ -5,45 +5,29 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import filelock
-
 from eegfmri_app.core.text import read_json
 from eegfmri_app.derivatives import atomic, names
+from eegfmri_app.derivatives.locks import locked
 from eegfmri_app.errors import AppError
-from eegfmri_app.pipeline.progress import log
+from eegfmri_app.pipeline.ledger import restore_checksums
 
 UNFINISHED = "Its job has not finished: it was killed, or is still running."
 
 
-def _acquire(lock: filelock.BaseFileLock, who: str) -> bool:
-    try:
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            log.info("%s: waiting for another job that works on it", who)
-            lock.acquire()
-    except (OSError, NotImplementedError) as error:
-        log.warning("%s cannot be locked (%s). Run only one job at a time for it.", who, error)
-    return lock.is_locked
-
-
 @contextmanager
 def turn(root: Path, who: str) -> Iterator[None]:
-    """Sole use of the files of `who`. The system frees the lock of a job that is killed."""
-    folder = root / names.CACHE / who
-    with atomic.writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    # The library's fallback, a file that exists while it is held, would outlast a kill.
-    lock = filelock.FileLock(folder / "lock", fallback_to_soft=False)
-    try:
-        if _acquire(lock, who):
-            places = [root.glob(f"{atomic.PARTIAL}{who}.html-*"), folder.glob(f"{atomic.PARTIAL}*")]
-            for leftovers in [*places, (root / who).rglob(f"{atomic.PARTIAL}*")]:
-                for leftover in list(leftovers):
-                    shutil.rmtree(leftover, ignore_errors=True)
+    """Sole use of the files of `who`, without what a killed job left half written."""
+    with locked(root, who) as is_alone:
+        if is_alone:
+            places = [
+                root.glob(f"{atomic.PARTIAL}{who}.html-*"),
+                (root / names.CACHE / who).glob(f"{atomic.PARTIAL}*"),
+                (root / who).rglob(f"{atomic.PARTIAL}*"),
+            ]
+            for leftover in [path for place in places for path in place]:
+                shutil.rmtree(leftover, ignore_errors=True)
+        restore_checksums(root, who)
         yield
-    finally:
-        lock.release()
 
 
 def _status(root: Path, subject: str) -> Path:
@@ -69,7 +53,8 @@ def note_failures(
         for entry in _entries(root, subject)
         if (rest := [name for name in entry["Steps"] if name not in planned])
     ]
-    entries += [{"Steps": sorted(undone), "Failures": list(failures)}] * bool(failures)
+    if failures:
+        entries.append({"Steps": sorted(undone), "Failures": list(failures)})
     if entries:
         atomic.write_json(_status(root, subject), {"Jobs": entries})
     else:

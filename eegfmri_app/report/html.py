@@ -10,7 +10,9 @@ import jinja2
 import pandas as pd
 
 from eegfmri_app import __version__
-from eegfmri_app.derivatives import atomic, names
+from eegfmri_app.derivatives import names
+from eegfmri_app.derivatives.notes import report_notes
+from eegfmri_app.derivatives.outputs import Outputs
 from eegfmri_app.derivatives.reader import SavedResult, saved_results
 from eegfmri_app.report.references import cited_in
 
@@ -76,8 +78,14 @@ def _table(result: SavedResult, entry: dict[str, Any]) -> dict[str, Any]:
 def _heading(result: SavedResult) -> str:
     source = result.source
     session = f", session {source.session}" if source.session else ""
-    outdated = " (outdated: a later attempt failed)" if result.is_outdated else ""
+    outdated = " (outdated)" if result.is_outdated else ""
     return f"{result.content['Title']}: task {source.task}{session}{outdated}"
+
+
+def _shown(result: SavedResult, kind: str, section: str) -> list[dict[str, Any]]:
+    """An edited table or figure is named among the warnings, and not passed off as the result."""
+    entries = [entry for entry in result.content[kind] if entry["Section"] == section]
+    return [entry for entry in entries if not result.is_edited(entry["File"])]
 
 
 def _blocks(results: Sequence[SavedResult], section: str) -> list[dict[str, Any]]:
@@ -85,18 +93,21 @@ def _blocks(results: Sequence[SavedResult], section: str) -> list[dict[str, Any]
     for result in results:
         figures = [
             entry | {"Data": base64.b64encode(result.picture(entry["File"])).decode()}
-            for entry in result.content["Figures"]
-            if entry["Section"] == section
+            for entry in _shown(result, "Figures", section)
         ]
-        tables = [_table(result, e) for e in result.content["Tables"] if e["Section"] == section]
+        tables = [_table(result, entry) for entry in _shown(result, "Tables", section)]
         if figures or tables:
             blocks.append({"heading": _heading(result), "figures": figures, "tables": tables})
     return blocks
 
 
-def render(title: str, results: Sequence[SavedResult], failures: Sequence[str]) -> str:
+def render(
+    title: str, results: Sequence[SavedResult], failures: Sequence[str], notes: Sequence[str] = ()
+) -> str:
+    """The page. `notes` are the warnings that belong to no single result."""
     results = sorted(results, key=lambda each: (each.source, each.method != names.QUALITY))
     methods = [{"heading": _heading(r), "paragraphs": r.content["MethodsText"]} for r in results]
+    warnings = [text for each in results for text in each.content["Warnings"]]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("eegfmri_app.report", "."),
         autoescape=True,
@@ -114,19 +125,32 @@ def render(title: str, results: Sequence[SavedResult], failures: Sequence[str]) 
         version=__version__,
         failures=failures,
         findings=[
-            {"heading": _heading(each), "sentences": each.content["Findings"]}
+            {
+                "heading": _heading(each),
+                "sentences": each.content["Findings"],
+                "outdated": each.is_outdated,
+            }
             for each in results
             if each.content["Findings"]
         ],
-        warnings=list(dict.fromkeys(text for each in results for text in each.content["Warnings"])),
+        warnings=list(dict.fromkeys([*notes, *warnings])),
         sections=sections,
         methods=[each for each in methods if each["paragraphs"]],
         references=cited_in(" ".join(p for each in results for p in each.content["MethodsText"])),
     )
 
 
-def write_report(root: Path, subject: str | None, failures: Sequence[str] = ()) -> Path:
-    path = names.report_path(root, subject)
+def write_report(
+    root: Path, subject: str | None, failures: Sequence[str] = (), warnings: Sequence[str] = ()
+) -> Path:
+    path, outputs = names.report_path(root, subject), Outputs(root, names.owner(subject))
     title = f"Participant {subject}" if subject else "Group"
-    atomic.write_text(path, render(title, saved_results(root, subject), failures))
+    results = saved_results(root, subject)
+
+    def write(notes: Sequence[str]) -> None:
+        outputs.write_text(path, render(title, results, failures, [*warnings, *notes]))
+
+    write(notes := report_notes(root, subject))
+    if (later := report_notes(root, subject)) != notes:  # the earlier report itself was kept
+        write(later)
     return path
