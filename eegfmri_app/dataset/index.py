@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from eegfmri_app.core.entities import SHORT_NAMES
 from eegfmri_app.core.text import read_json
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.subjects import names_in, refuse_broken_links
@@ -39,6 +40,13 @@ def parse_name(name: str) -> dict[str, str]:
     if cohort := re.search(r"_cohort-([A-Za-z0-9]+)", name):  # pybids does not know it
         found["cohort"] = cohort[1]
     return {key: str(value) for key, value in found.items()}
+
+
+def label(entities: Entities) -> str:
+    """Such as 'sub-01_task-rest_run-1'."""
+    return "_".join(
+        f"{short}-{entities[key]}" for key, short in SHORT_NAMES.items() if key in entities
+    )
 
 
 def same_label(key: str, first: str | None, second: str | None) -> bool:
@@ -93,10 +101,12 @@ class Index:
         above = [self.root, subject, *([subject / f"ses-{session}"] if session else [])]
         return [*above, above[-1] / datatype]
 
-    def files(self, datatype: str) -> Iterator[BidsFile]:
+    def sessions(self) -> list[str]:
         names = names_in(self.root / f"sub-{self.subject}")
-        sessions = [name.removeprefix("ses-") for name in names if name.startswith("ses-")]
-        for session in [None, *sessions]:
+        return [name.removeprefix("ses-") for name in names if name.startswith("ses-")]
+
+    def files(self, datatype: str) -> Iterator[BidsFile]:
+        for session in [None, *self.sessions()]:
             for file in self._listing(self._folders(session, datatype)[-1]):
                 if file.get("subject") == self.subject:
                     from_folder = {"session": session} if session else {}

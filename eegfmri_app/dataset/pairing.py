@@ -3,23 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from eegfmri_app.core.entities import SHORT_NAMES
 from eegfmri_app.core.settings import CommonSettings, PairingSettings
 from eegfmri_app.core.words import listing
-from eegfmri_app.dataset.index import BidsFile, Entities, Index, agree, fits
+from eegfmri_app.dataset.index import BidsFile, Entities, Index, agree, fits, label
+from eegfmri_app.dataset.pair_times import Claim, check_times
 from eegfmri_app.dataset.preprocessed import BoldFiles, PreprocessedBold
 from eegfmri_app.dataset.recordings import EegFiles, eeg_files, find_recordings
 from eegfmri_app.dataset.selection import Selection
 from eegfmri_app.errors import AppError, DataError, MissingInputError
 
 _TASK = ("session", "task")
-
-
-def label(entities: Entities) -> str:
-    """Such as 'sub-01_task-rest_run-1'."""
-    return "_".join(
-        f"{short}-{entities[key]}" for key, short in SHORT_NAMES.items() if key in entities
-    )
 
 
 @dataclass(frozen=True)
@@ -63,6 +56,7 @@ def _by_hand(
     for name in settings.pairs[max(rows, key=lambda row: row.count("-"))]:  # the most specific
         meant = [each for each in acquisitions if fits(name, each, "pairing.pairs")]
         meant = [each for each in meant if agree(each, recording.entities, ["session"])] or meant
+        meant = [each for each in meant if label(each) == name] or meant
         if len(meant) != 1:
             raise DataError(
                 f"pairing.pairs gives it the BOLD run '{name}', which fits {len(meant)} runs.",
@@ -110,7 +104,7 @@ def _claims(
     settings: PairingSettings,
     selection: Selection,
     problems: list[AppError],
-) -> list[tuple[BidsFile, list[Entities]]]:
+) -> list[Claim]:
     """Each selected recording, with the scans that it holds; none if it has no BOLD."""
     claims, rest = [], []
     for file in recordings:
@@ -121,13 +115,13 @@ def _claims(
             continue
         task = settings.tasks.get(file.get("task") or "", file.get("task"))
         if scans:
-            claims.append((file, scans))
+            claims.append(Claim(file, scans, by_hand=True))
         elif scans is None and selection.includes(file.get("session"), task):
             rest.append((file, BidsFile(file.path, {**file.entities, "task": task or ""})))
-    free = [each for each in acquisitions if not any(each in scans for _, scans in claims)]
+    free = [each for each in acquisitions if not any(each in claim.scans for claim in claims)]
     for file, mapped in rest:
         try:
-            claims.append((file, _by_name(mapped, [each for _, each in rest], free, selected)))
+            claims.append(Claim(file, _by_name(mapped, [each for _, each in rest], free, selected)))
         except DataError as error:
             problems.append(error)
     return claims
@@ -139,6 +133,21 @@ def _unpaired_message(eeg: Sequence[str], bold: Sequence[str]) -> str:
     if eeg and bold:
         sides.append("If some belong together, say so in pairing.tasks or pairing.pairs.")
     return f"Skipped {' '.join(sides)}"
+
+
+def _check_times(
+    pairing: Pairing, index: Index, bold: PreprocessedBold, settings: CommonSettings
+) -> None:
+    """Take out the pairs that scans.tsv contradicts."""
+    everything, acquisitions = Selection(index.root), bold.acquisitions()
+    recordings = find_recordings(index, everything, settings.eeg)
+    selected = [each for each in acquisitions if bold.is_selected(each)]
+    claims = _claims(recordings, acquisitions, selected, settings.pairing, everything, [])
+    used = {pair.eeg.recording for pair in pairing.pairs}
+    verdict = check_times(index, bold, claims, used, settings)
+    pairing.pairs = [pair for pair in pairing.pairs if pair.eeg.recording not in verdict.refused]
+    pairing.problems += verdict.problems
+    pairing.findings += verdict.warnings
 
 
 def find_pairs(
@@ -155,17 +164,17 @@ def find_pairs(
     )
     not_preprocessed = []
     for acquisition in selected:
-        holders = [(file, scans) for file, scans in claims if acquisition in scans]
+        holders = [claim for claim in claims if acquisition in claim.scans]
         if not holders:
             continue
         try:
             if len(holders) > 1:
                 raise DataError(
-                    f"{listing(file.path.name for file, _ in holders)} all fit the BOLD run "
-                    f"{label(acquisition)}.",
+                    f"{listing(claim.recording.path.name for claim in holders)} all fit the "
+                    f"BOLD run {label(acquisition)}.",
                     "Choose with --bids-filter-file or eeg.pattern, or pair them in pairing.pairs.",
                 )
-            file, scans = holders[0]
+            file, scans = holders[0].recording, holders[0].scans
             bold = preprocessed.files(acquisition)
             if bold is None and (not needs_bold or preprocessed.starts_from_raw(acquisition)):
                 bold = preprocessed.raw_files(acquisition, to_preprocess=needs_bold)
@@ -192,8 +201,10 @@ def find_pairs(
         else:
             pairing.problems.append(missing)
     pairing.findings += preprocessed.notes(pair.bold for pair in pairing.pairs if needs_bold)
-    lone_bold = [label(each) for each in selected if not any(each in scans for _, scans in claims)]
-    lone_eeg = [file.path.name for file, scans in claims if not scans]
+    claimed = [scan for claim in claims for scan in claim.scans]
+    lone_bold = [label(each) for each in selected if each not in claimed]
+    lone_eeg = [claim.recording.path.name for claim in claims if not claim.scans]
     if lone_eeg or lone_bold:
         pairing.unpaired.append(_unpaired_message(lone_eeg, lone_bold))
+    _check_times(pairing, index, preprocessed, settings)
     return pairing
