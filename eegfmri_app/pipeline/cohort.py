@@ -49,16 +49,23 @@ class Members:
     left_out: dict[SavedResult, str] = field(default_factory=dict)  # with the cause
     doubts: list[str] = field(default_factory=list)
 
+    def left_out_of(self, results: Sequence[SavedResult]) -> list[SavedResult]:
+        """Those that would have joined `results`."""
+        kinds = {(each.method, each.source.task) for each in results}
+        return [each for each in self.left_out if (each.method, each.source.task) in kinds]
+
     def exclusions(self, results: Sequence[SavedResult] = ()) -> list[str]:
         """Warnings of all who were left out, or only of those who would have joined `results`."""
-        kinds = {(each.method, each.source.task) for each in results}
-        return [
-            f"Left out of the group as outdated: the {each.method} result of {each.source.label}, "
-            f"because {cause}. {_IF_REMOVED if cause == REMOVED else _IF_OUTDATED}"
-            for each, cause in self.left_out.items()
-            if each.method != names.QUALITY
-            and (not kinds or (each.method, each.source.task) in kinds)
-        ]
+        warnings = []
+        for each in self.left_out_of(results) if results else self.left_out:
+            if each.method != names.QUALITY:
+                cause = self.left_out[each]
+                warnings.append(
+                    f"Left out of the group as outdated: the {each.method} result of "
+                    f"{each.source.label}, because {cause}. "
+                    + (_IF_REMOVED if cause == REMOVED else _IF_OUTDATED)
+                )
+        return warnings
 
 
 def _unlisted(job: Job, subjects: Collection[str]) -> list[str]:
@@ -97,6 +104,12 @@ def find_members(job: Job, read_only: bool = False) -> Members:
                 members.analyses.setdefault((each.source.task, each.method), []).append(each)
     pooled = {each.subject for own in members.analyses.values() for each in own}
     members.doubts += _unlisted(job, pooled)
+    for each in (each for own in members.analyses.values() for each in own):
+        if each.is_edited(each.path.relative_to(root).as_posix()):
+            members.doubts.append(
+                f"{each.path.name} was edited, and the group uses it as it is. The participant "
+                "stage writes it anew."
+            )
     has_raw = any(any(bids_dir.glob(f"sub-{name}/*")) for name in pooled)
     if has_raw and not bids_dir.samefile(root) and not freshness.study_is_at_hand:
         members.doubts.append(
@@ -217,12 +230,13 @@ def require_one_space(results: Sequence[SavedResult]) -> None:
         )
 
 
-def absences(job: Job, results: Sequence[SavedResult]) -> list[str]:
+def absences(job: Job, members: Members, results: Sequence[SavedResult]) -> list[str]:
     """Warnings of those who have no result, and of those whose last job went wrong."""
     present, what = {each.subject for each in results}, results[0]
     expected = sorted(job.participants or _expected(job))
     warnings = []
-    if absent := [f"sub-{name}" for name in expected if name not in present]:
+    named = present | {each.subject for each in members.left_out_of(results)}
+    if absent := [f"sub-{name}" for name in expected if name not in named]:
         warnings.append(
             f"Not in this group, as they have no {what.method} result for the task "
             f"{what.source.task}: {listing(absent, most=len(absent))}."

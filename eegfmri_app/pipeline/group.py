@@ -117,7 +117,7 @@ def _require_unchanged(results: Sequence[SavedResult]) -> None:
 def _basis(job: Job, members: cohort.Members, pooled: Sequence[SavedResult]) -> dict[str, Any]:
     """For the manifest: what tells later whether the members have changed."""
     uri = job.folders.uri
-    left_out = [uri(each.path) for each in members.left_out if each.method == pooled[0].method]
+    left_out = [uri(each.path) for each in members.left_out_of(pooled)]
     return {
         "Inputs": {uri(each.path): checksum(each.path) for each in pooled},
         "LeftOut": None if job.participants else left_out,
@@ -131,7 +131,9 @@ def _analyse(job: Job, members: cohort.Members, steps: Steps, tasks: ByTask, met
     everyone = [each for own in tasks.values() for each in own]
     settings = None if method == names.QUALITY else cohort.group_settings(job, method, everyone)
     used = config.used_by(settings, method) if settings else {}
-    absent = {task: cohort.absences(job, own) if settings else [] for task, own in tasks.items()}
+    absent = {
+        task: cohort.absences(job, members, own) if settings else [] for task, own in tasks.items()
+    }
     for warning in dict.fromkeys(text for own in absent.values() for text in own):
         log.warning("%s", warning)
     for task, own in tasks.items():  # these are in the log already

@@ -8,7 +8,7 @@ from functools import cached_property
 from eegfmri_app.dataset.index import Index
 from eegfmri_app.dataset.pairing import Pairing, find_pairs
 from eegfmri_app.dataset.subjects import subjects_in
-from eegfmri_app.derivatives import outdated
+from eegfmri_app.derivatives import names, outdated
 from eegfmri_app.derivatives.digests import checksum
 from eegfmri_app.derivatives.names import Source
 from eegfmri_app.derivatives.outdated import CLEAN_EEG, FAILED, SavedRun, marked_cause, saved_runs
@@ -112,7 +112,8 @@ def _changed_member(job: Job, group: SavedResult, subjects: Collection[str] | No
         if member.is_outdated:
             return f"the result of {member.label} is outdated"
         before = group.content.get("Inputs", {}).get(job.folders.uri(path))
-        if before and before != checksum(path):
+        # A participant's quality result is written anew for every choice of methods.
+        if before and group.method != names.QUALITY and before != checksum(path):
             return f"the result of {member.label} has changed"
     return None
 
