@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from eegfmri_app.dataset.pieces import Piece
-from eegfmri_app.dataset.readers.stored import Marker, StoredEeg, check_limit
+from eegfmri_app.dataset.readers.stored import LIMITS, Marker, StoredEeg
+from eegfmri_app.errors import DataError
 
 _MIN_PULSES = 20
 
@@ -56,6 +57,12 @@ def trigger_markers(
         values = (np.rint(values).astype(np.int64) & 0xFFFF).astype(float)
     elif np.abs(values).max() * gain >= 0.5:  # a voltage, whose noise must not count as codes
         values = values * gain
-    check_limit(path, "markers", np.count_nonzero(np.diff(np.rint(values))) / 2)
+    if np.count_nonzero(np.diff(np.rint(values))) > 2 * LIMITS["markers"]:
+        raise DataError(
+            f"its trigger channel {stored.names[row]} gives more markers than the limit of "
+            f"{LIMITS['markers']:,}.",
+            "If it holds no triggers, make it misc in eeg.channel_types.",
+            path,
+        )
     rate = ratio * stored.sfreq
     return [Marker(samples[step] / rate, 0.0, str(code)) for step, code in trigger_codes(values)]

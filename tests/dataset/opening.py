@@ -10,6 +10,7 @@ from eegfmri_app.dataset.recordings import eeg_files, find_recordings
 from eegfmri_app.dataset.selection import Selection
 from tests.builders import write_table
 from tests.dataset.formats import save
+from tests.dataset.looking import settings_of
 
 NAMES = ["F3", "F4", "C3", "C4", "O1", "O2"]
 RATE = 200
@@ -39,8 +40,9 @@ def all_files(root):
     return [eeg_files(index, file) for file in found]
 
 
-def opened(root, which=0, **settings):
-    return open_eeg(all_files(root)[which], EegSettings(**settings))
+def opened(root, **settings):
+    assignments = [f"eeg.{key}={value}" for key, value in settings.items()]
+    return open_eeg(all_files(root)[0], settings_of(assignments).eeg)
 
 
 def samples(eeg):

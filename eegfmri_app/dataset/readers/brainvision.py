@@ -15,7 +15,7 @@ import numpy as np
 
 from eegfmri_app.core.text import read_text
 from eegfmri_app.dataset.readers.companions import find_companion, find_samples
-from eegfmri_app.dataset.readers.matrix import MatrixFile, MatrixSamples
+from eegfmri_app.dataset.readers.matrix import MatrixFile, MatrixSamples, rows_are_shifted
 from eegfmri_app.dataset.readers.stored import (
     Break,
     Marker,
@@ -29,6 +29,7 @@ from eegfmri_app.eeg.montage import template_positions
 from eegfmri_app.errors import DataError
 
 _FORMATS = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_SECTIONS = ("common", "binary", "ascii", "channel", "coordinates")
 _MARKER_LINE = re.compile(r"^[ \t]*(Mk\d+)[ \t]*=(.*)$", re.IGNORECASE | re.MULTILINE)
 _EXPORT_AGAIN = "Export it again as binary IEEE_FLOAT_32 in multiplexed order."
 
@@ -65,7 +66,7 @@ class _Header:
         for line in map(str.strip, _read_in_code_page(path).split("\n")):
             if title := re.match(r"\[(.*?)\]", line):
                 section = title[1].strip().lower().removesuffix(" infos")
-            elif "=" in line and not line.startswith(";") and section != "comment":
+            elif "=" in line and not line.startswith(";") and section in _SECTIONS:
                 key, value = (part.strip() for part in line.split("=", 1))
                 if self._entries.setdefault((section, key.lower()), value) != value:
                     raise damaged(path, f"its header gives {key} twice")
@@ -148,9 +149,9 @@ def _is_vectorised(header: _Header) -> bool:
 def _binary_matrix(header: _Header, file: Path, n_channels: int, warnings: list[str]) -> MatrixFile:
     path, is_vectorised = header.path, _is_vectorised(header)
     order = ">" if header.choice("UseBigEndianOrder", ("NO", "YES"), "binary") == "YES" else "<"
-    kind = _FORMATS[header.choice("BinaryFormat", tuple(_FORMATS), "binary")]
-    # The format applies its byte order to integers only.
-    dtype = np.dtype(("<" if kind == "f4" else order) + kind)
+    if not header.text("BinaryFormat", "binary"):
+        raise damaged(path, "its header gives no BinaryFormat")
+    dtype = np.dtype(order + _FORMATS[header.choice("BinaryFormat", tuple(_FORMATS), "binary")])
     for key in ("ChannelOffset", "SegmentHeaderSize"):
         if header.count(key, "binary"):
             raise DataError(f"its header has a {key}, which is not read.", _EXPORT_AGAIN, path)
@@ -158,7 +159,8 @@ def _binary_matrix(header: _Header, file: Path, n_channels: int, warnings: list[
     size = max(file.stat().st_size - offset - header.count("TrailerSize", "binary"), 0)
     n_samples, spare = divmod(size, n_channels * dtype.itemsize)
     stated = header.count("DataPoints")
-    if is_vectorised and (spare or stated not in (0, n_samples)):
+    matrix = MatrixFile(file, dtype, (n_channels, n_samples), is_vectorised, offset)
+    if is_vectorised and (spare or (stated != n_samples if stated else rows_are_shifted(matrix))):
         # Each channel begins where the one before it ends, so a wrong length mixes them all.
         wanted = f"{stated:,} samples" if stated else "the same number of samples"
         raise damaged(path, f"{file.name} does not hold {wanted} for each channel")
@@ -173,7 +175,7 @@ def _binary_matrix(header: _Header, file: Path, n_channels: int, warnings: list[
             f"{file.name} ends in the middle of a sample. It was cut short, or NumberOfChannels "
             f"or BinaryFormat in {path.name} is wrong."
         )
-    return MatrixFile(file, dtype, (n_channels, n_samples), is_vectorised, offset)
+    return matrix
 
 
 def _text_matrix(header: _Header, file: Path, n_channels: int) -> np.ndarray:
@@ -289,11 +291,16 @@ def read(path: Path) -> StoredEeg:
     _check_length(header, file, matrix.shape[1], warnings)
 
     marker_file = find_companion(path, header.text("MarkerFile"), (".vmrk",), warnings)
+    if marker_file and not marker_file.stat().st_size:
+        marker_file = None
     markers, breaks = _read_markers(marker_file, sfreq) if marker_file else ([], [])
+    is_unchecked = _is_vectorised(header) and not header.count("DataPoints")
+    if is_unchecked and sum(each.onset * sfreq > matrix.shape[1] for each in markers) > 1:
+        raise damaged(path, f"{file.name} ends before its markers do")
     if header.text("MarkerFile") and not marker_file:
         warnings.append(
-            f"{path.name} was read without markers, since its marker file is missing. Put that "
-            f"beside it, as {path.stem}.vmrk."
+            f"{path.name} was read without markers, since its marker file is missing or empty. "
+            f"Put that beside it, as {path.stem}.vmrk."
         )
     names, positions = [channel.name for channel in channels], _positions(header, n_channels)
     return StoredEeg(

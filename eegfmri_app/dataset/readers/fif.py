@@ -20,6 +20,7 @@ from eegfmri_app.dataset.readers.stored import (
     damaged,
     not_continuous,
 )
+from eegfmri_app.dataset.recordings import fif_part
 from eegfmri_app.errors import DataError, MissingInputError
 
 # What MNE says, as a warning only, of a file that ends too soon.
@@ -50,6 +51,7 @@ def _open(path: Path) -> mne.io.BaseRaw:
         warnings.simplefilter("always")
         try:  # active shielding concerns MEG alone
             raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning")
+            raw.get_channel_types()  # fails at a type that does not exist
         except MemoryError:
             raise
         except Exception as error:  # the reader raises anything at a malformed file
@@ -74,14 +76,20 @@ def _open(path: Path) -> mne.io.BaseRaw:
 
 def _check_parts(path: Path, parts: list[Path]) -> None:
     """Each part of a split file names the next, and after renaming that may be another run's."""
-    first = re.sub(r"_split-\d+", "", path.stem)
+    whole = fif_part(path)[0]
     for part in parts:
         require_file(part)
-        name = re.sub(r"_split-\d+|-\d+$", "", part.stem)
-        if name != first and part.name.startswith("sub-"):
+        if fif_part(part)[0] != whole and part.name.startswith("sub-"):
             raise DataError(
                 f"it continues in {part.name}, which is named as another recording.",
                 _SAVE_AGAIN,
+                path,
+            )
+    for other in sorted(path.parent.glob("*_split-*.fif")):
+        if fif_part(other)[0] == whole and other.name not in [each.name for each in (path, *parts)]:
+            raise DataError(
+                f"it does not continue in {other.name}, which is named as a part of it.",
+                "Join the two with MNE's concatenate_raws, or name them as separate runs.",
                 path,
             )
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import periodogram
 
+from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.channels import Channels
 from eegfmri_app.dataset.pieces import Piece
 from eegfmri_app.dataset.readers.stored import StoredEeg
@@ -118,13 +119,15 @@ def _for_unstated(
 
 
 def _size_warning(path: Path, sizes: _Sizes, gains: np.ndarray, scalp: np.ndarray) -> str:
-    microvolts = 1e6 * sizes.typical(gains)[1]
+    microvolts = np.format_float_positional(
+        1e6 * sizes.typical(gains)[1], 2, fractional=False, trim="-"
+    )
     unit = sizes.likeliest_unit(scalp)
     advice = "No usual unit fits its values: check the scaling with which it was exported."
     if unit:
         advice = f"Its values look like {unit}: if so, set eeg.unit to {unit}."
     return (
-        f"{path.name}: the EEG has an implausible size, about {microvolts:.2g} µV, where 5 to "
+        f"{path.name}: the EEG has an implausible size, about {microvolts} µV, where 5 to "
         f"100 µV is usual. {advice}"
     )
 
@@ -151,9 +154,10 @@ def find_gains(
         ((usual, _),) = Counter(gains[scalp]).most_common(1)
         gains[scalp | (is_voltage & (gains == usual))] = volts_in(setting)
     elif guess:
+        names = [channels.names[row] for row in np.flatnonzero(unstated & scalp & np.isnan(listed))]
         warnings.append(
-            f"{path.name} gives no unit for its EEG, which by its size was taken for {guess}. "
-            "State the unit under `units` in channels.tsv, or in eeg.unit."
+            f"{path.name} gives no unit for {listing(names, most=3)}. By the size of the values, "
+            f"{guess} was assumed. State the unit under 'units' in channels.tsv, or in eeg.unit."
         )
     if not sizes.are_plausible(gains):
         warnings.append(_size_warning(path, sizes, gains, scalp))
