@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import json
 import re
 from collections import Counter
@@ -13,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from eegfmri_app.core import touched
+from eegfmri_app.core.delimited import Layout, find_layout, rows_of
+from eegfmri_app.core.words import column_name, listing, normal_name, unquoted
 from eegfmri_app.errors import DataError, MissingInputError
 
 _MARKS = (
@@ -22,10 +23,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_QUOTES = "'\"\u2018\u2019\u201c\u201d"
-_MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
-_HEADER_SEARCH_ROWS = 20
+_NO_NAME = {"", "n/a", "#n/a"}
+_NO_VALUE = {*_NO_NAME, "na", "nan", "null"}
+# What follows a column's name: any unit in brackets, or a unit of time without them.
+_UNIT = re.compile(
+    r"_?[(\[]_?(?:in_)?(.+?)_?[)\]]|(?:,?_(?:in_)?|_?/_?|\.)(m?s|m?secs?|(?:milli)?seconds)|(ms)"
+)
+
+MAX_BYTES = 100_000_000
+MAX_LINES = 1_000_000
+MAX_LINE_LENGTH = 1_000_000
+MAX_CELLS = 10_000_000
+_TOO_LARGE = "Check that it is the right file, and keep only the rows and columns that you need."
 
 
 def require_file(path: Path) -> None:
@@ -58,6 +67,8 @@ def _decode(content: bytes) -> tuple[str, str]:
 def _read(path: Path) -> tuple[str, str]:
     require_file(path)
     try:
+        if path.stat().st_size > MAX_BYTES:
+            raise DataError(f"it is larger than {MAX_BYTES:,} bytes.", _TOO_LARGE, path)
         return _decode(path.read_bytes())
     except OSError as error:
         raise MissingInputError(
@@ -82,7 +93,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class TextTable:
-    """Trimmed cells by lower-case column name; a missing value is the empty string."""
+    """Trimmed cells by lower-case column name."""
 
     path: Path
     columns: dict[str, list[str]]
@@ -96,7 +107,19 @@ class TextTable:
         return column in self.columns
 
     def text(self, column: str) -> list[str]:
-        return self.columns.get(column, [""] * len(self))
+        """Keywords or numbers as text. n/a, NA, NaN and null give the empty string."""
+        cells = self.columns.get(column, [""] * len(self))
+        return ["" if cell.lower() in _NO_VALUE else cell for cell in cells]
+
+    def names(self, column: str) -> list[str]:
+        """Names that a user chose. Only n/a gives the empty string: NA and null are names."""
+        cells = self.columns.get(column, [""] * len(self))
+        return ["" if cell.lower() in _NO_NAME else normal_name(cell) for cell in cells]
+
+    def with_unit(self, name: str) -> tuple[str, str]:
+        """The column `name`, which may be headed like 'name (ms)'; and its unit, if it has one."""
+        units = {column: unit for column in self.columns if (unit := _unit(column, name))}
+        return (name, "") if name in self or not units else next(iter(units.items()))
 
     def numbers(self, column: str) -> np.ndarray:
         """The column as floats, NaN where missing. A decimal comma is read as a point."""
@@ -133,44 +156,68 @@ class TextTable:
             )
 
 
-def _clean(cell: str) -> str:
-    cell = cell.strip()
-    if len(cell) > 1 and cell[0] in _QUOTES and cell[-1] in _QUOTES:
-        cell = cell[1:-1].strip()
-    return "" if cell.lower() in _MISSING else cell
+def _unit(column: str, name: str) -> str:
+    match = _UNIT.fullmatch(column, len(name)) if column.startswith(name) else None
+    return next(filter(None, match.groups())) if match else ""
 
 
-def column_name(cell: str) -> str:
-    return re.sub(r"[\s-]+", "_", _clean(cell).lower())
+def _lines(text: str, path: Path) -> list[str]:
+    text = text.rstrip()
+    if text.count("\n") >= MAX_LINES:
+        raise DataError(f"it has more than {MAX_LINES:,} lines.", _TOO_LARGE, path)
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise DataError(f"a line has more than {MAX_LINE_LENGTH:,} characters.", _TOO_LARGE, path)
+    return lines
 
 
-def _rows(text: str, separator: str) -> list[tuple[int, list[str]]]:
-    """Numbered rows without the blank ones."""
-    if separator == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = [(reader.line_num, row) for row in reader]
-    return [(line, row) for line, row in rows if any(cell.strip() for cell in row)]
+def _layout(lines: list[str], key: str | None, path: Path) -> Layout:
+    def is_key(cell: str) -> bool:
+        return column_name(cell) == key or bool(key and _unit(column_name(cell), key))
+
+    if layout := find_layout(lines, is_key if key else None):
+        return layout
+    first_row = find_layout(lines, None)
+    found = listing((f"'{cell:.30}'" for cell in first_row.header.cells), 8) if first_row else ""
+    raise DataError(
+        f"it has no column named '{key}'{found and f', only {found}'}.",
+        "Name it so in a header row, separated by tabs.",
+        path,
+    )
 
 
-def _filled_width(row: list[str]) -> int:
-    return max(index + 1 for index, cell in enumerate(row) if cell.strip())
-
-
-def _from_header(text: str, key: str | None) -> list[tuple[int, list[str]]]:
-    """Rows from the header on, split by the first separator that yields a header."""
-    single_column: list[tuple[int, list[str]]] = []
-    for separator in _SEPARATORS:
-        rows = _rows(text, separator)
-        usual_width = Counter(_filled_width(row) for _, row in rows).most_common(1)
-        for index, (_, row) in enumerate(rows[:_HEADER_SEARCH_ROWS]):
-            width = _filled_width(row)
-            if key in map(column_name, row) if key else width >= usual_width[0][0]:
-                if width > 1:
-                    return rows[index:]
-                single_column = single_column or rows[index:]
-                break
-    return single_column
+def _columns(
+    lines: list[str], layout: Layout, path: Path
+) -> tuple[dict[str, list[str]], list[int]]:
+    """The cells of each named column, and the line of each row."""
+    names = [column_name(cell) for cell in layout.header.cells]
+    if layout.has_row_names:
+        names.insert(0, "")
+    if repeated := [name for name, times in Counter(names).items() if name and times > 1]:
+        raise DataError(f"the column '{repeated[0]}' occurs twice.", "Rename one.", path)
+    if len(names) * len(lines) > MAX_CELLS:
+        raise DataError(f"it has more than {MAX_CELLS:,} cells.", _TOO_LARGE, path)
+    columns: list[list[str]] = [[] for _ in names]
+    numbers = []
+    for row in rows_of(lines, layout.separator):
+        if row.line <= layout.header.line:
+            continue
+        if len(row.cells) > len(names):
+            raise DataError(
+                f"line {row.line} has {len(row.cells)} values under {len(names)} column names.",
+                "Separate the columns by tabs, one value each.",
+                path,
+            )
+        if row.n_lines > 1:
+            raise DataError(
+                f"a quoted value runs over several lines, up to line {row.line}.",
+                "Close or remove the quotation mark.",
+                path,
+            )
+        numbers.append(row.line)
+        for index, column in enumerate(columns):
+            column.append(unquoted(row.cells[index]) if index < len(row.cells) else "")
+    return {name: cells for name, cells in zip(names, columns, strict=True) if name}, numbers
 
 
 def read_table(path: Path, key: str | None = None) -> TextTable:
@@ -184,35 +231,8 @@ def read_table(path: Path, key: str | None = None) -> TextTable:
             f"{path.name} is not UTF-8 and was read as Windows-1252 ({guessed[:10]}). If its "
             "names look wrong, save it as UTF-8."
         )
+    lines = _lines(text, path)
     try:
-        rows = _from_header(text, key)
+        return TextTable(path, *_columns(lines, _layout(lines, key, path), path), warnings)
     except csv.Error as error:
         raise DataError(f"this is no table ({error}).", "Save it as TSV.", path) from error
-    if not rows:
-        raise DataError(
-            f"it has no column named '{key}'.", "Add a header row, separated by tabs.", path
-        )
-    (_, header), *body = rows
-    names = [column_name(cell) for cell in header[: _filled_width(header)]]
-    repeated = [name for name, times in Counter(names).items() if name and times > 1]
-    if repeated:
-        raise DataError(f"the column '{repeated[0]}' occurs twice.", "Rename one.", path)
-    for line, row in body:
-        if _filled_width(row) > len(names):
-            raise DataError(
-                f"line {line} has {_filled_width(row)} values under {len(names)} column names.",
-                "Separate the columns by tabs, one value each.",
-                path,
-            )
-        if any("\n" in cell for cell in row):
-            raise DataError(
-                f"a quoted value runs over several lines, up to line {line}.",
-                "Close or remove the quotation mark.",
-                path,
-            )
-    columns = {
-        name: [_clean(row[index]) if index < len(row) else "" for _, row in body]
-        for index, name in enumerate(names)
-        if name
-    }
-    return TextTable(path, columns, [line for line, _ in body], warnings)

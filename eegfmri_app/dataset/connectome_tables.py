@@ -30,6 +30,8 @@ def read_matrix(path: Path) -> tuple[list[str], np.ndarray]:
     """A header of regions and a row for each, which may begin with its name."""
     table = read_table(path)
     names = [name for name in table.columns if name]
+    if any(re.fullmatch(r"_?\d*[.,]\d+(e.?\d+)?", name) for name in names):
+        raise DataError("its first row holds values.", "Add a header of region names.", path)
     regions = names[-len(table) :]
     if not regions or len(regions) != len(table) or len(names) > len(table) + 1:
         raise DataError(

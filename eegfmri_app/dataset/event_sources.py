@@ -1,15 +1,20 @@
 """A run's three records of events (the EEG file, eeg/ and func/), and the clock that each is on."""
 
 from collections.abc import Callable, Set
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.core.words import listing
+from eegfmri_app.core.words import listing, normal_name, spelling_warnings
 from eegfmri_app.dataset import events
+from eegfmri_app.dataset.event_marks import find_conditions
+from eegfmri_app.dataset.events_file import IN_SECONDS
 from eegfmri_app.dataset.pairing import Pair
 from eegfmri_app.errors import DataError
 
+MAX_EVENTS = 100_000  # in a run, beside the scanner's markers and heartbeats
+MAX_TRIAL_TYPES = 5000
 _FAR_BEYOND = 20  # times the run's length
 _REMEDY = "Say which clock the events are on with sync.events_clock: eeg or scanner."
 
@@ -28,9 +33,32 @@ def _unread_tables(pair: Pair) -> list[str]:
     ]
 
 
+def _is_slower(times: np.ndarray, markers: np.ndarray) -> bool:
+    if min(len(times), len(markers)) < 2:
+        return False
+    return bool(np.median(np.diff(times)) > 1.5 * np.median(np.diff(np.sort(markers))))
+
+
+def _require_within_limits(table: pd.DataFrame, path: Path | None) -> None:
+    for number, most, what in (
+        (len(table), MAX_EVENTS, "events"),
+        (table["trial_type"].nunique(), MAX_TRIAL_TYPES, "trial types"),
+    ):
+        if number > most:
+            raise DataError(
+                f"it has {number:,} {what}, and a run may have {most:,}.",
+                "Give an events.tsv with only the events that the analysis needs, and with "
+                "conditions in trial_type.",
+                path,
+            )
+
+
 class EventSources:
     def __init__(self, pair: Pair, in_file: pd.DataFrame, events_clock: str) -> None:
-        self._pair, self._in_file, self._is_stated = pair, in_file, events_clock != "auto"
+        self._pair, self._is_stated = pair, events_clock != "auto"
+        self._in_file = in_file.assign(
+            trial_type=in_file["trial_type"].map(normal_name).astype(str)
+        )
         eeg, self.warnings = events.read_events(pair.eeg.events)
         scanner, warnings = events.read_events(pair.bold.events)
         self.warnings += warnings + _unread_tables(pair)
@@ -44,6 +72,11 @@ class EventSources:
         )
         self._eeg, self._scanner = eeg, events.no_events() if self._copied else scanner
         self._scanners_own: Set[str] = set()
+        self._scanner_spans = np.empty((0, 2))
+        self._conditions, doubts = find_conditions(
+            self._scanner, self._eeg, self._in_file, pair.eeg.recording
+        )
+        self.warnings += doubts
         self._collect_markers()
 
     def _collect_markers(self) -> None:
@@ -64,28 +97,53 @@ class EventSources:
 
     def leave_out(self, scanner_markers: Set[str]) -> None:
         self._scanners_own = scanner_markers
+        eeg, func = self._pair.eeg.events, self._pair.bold.events
+        _require_within_limits(self.on_scanner_clock, func or eeg)
+        is_listed = len(self._experimental(self._eeg))
+        _require_within_limits(
+            self.on_eeg_clock, (eeg or func) if is_listed else self._pair.eeg.recording
+        )
 
     @property
     def task_names(self) -> Set[str]:
         """Trial types that the scanner's table has."""
         return set(self._scanner["trial_type"])
 
+    def _experimental(self, table: pd.DataFrame) -> pd.DataFrame:
+        return events.experimental(table, self._scanners_own, self._conditions)
+
+    @property
+    def _marked(self) -> pd.DataFrame:
+        """The file's own events. Its boundaries are cuts, even if a condition has that name."""
+        return events.experimental(
+            self._in_file, self._scanners_own, self._conditions - {"boundary"}
+        )
+
     @property
     def on_eeg_clock(self) -> pd.DataFrame:
-        listed = events.experimental(self._eeg, self._scanners_own)
-        return events.experimental(self._in_file, self._scanners_own) if listed.empty else listed
+        listed = self._experimental(self._eeg)
+        return self._marked if listed.empty else listed
 
     @property
     def on_scanner_clock(self) -> pd.DataFrame:
-        return events.of_the_task(self._scanner, self._scanners_own)
+        """A condition may share its code with the scanner's marker, but not its pace."""
+        listed = events.times_by_name(self._scanner)
+        volumes = {
+            name
+            for name in self._scanners_own & listed.keys()
+            if not _is_slower(listed[name], self.markers.get(name, listed[name]))
+        }
+        return events.of_the_task(self._scanner, volumes, self._conditions)
 
     @property
     def bad_spans(self) -> np.ndarray:
-        return np.vstack([events.bad_spans(self._in_file), events.bad_spans(self._eeg)])
+        """On the EEG's clock. Those of the scanner's table are among them after `merged`."""
+        own = [events.bad_spans(each, self._conditions) for each in (self._in_file, self._eeg)]
+        return np.vstack([*own, self._scanner_spans])
 
     def _copy_is_on_eeg_clock(self) -> bool:
-        listed = events.experimental(self._eeg, self._scanners_own)["onset"].to_numpy()
-        marked = events.experimental(self._in_file, self._scanners_own)["onset"].to_numpy()
+        listed = self._experimental(self._eeg)["onset"].to_numpy()
+        marked = self._marked["onset"].to_numpy()
         has_volumes = bool(self._scanners_own & set(self._eeg["trial_type"]))
         return has_volumes or not len(listed) or events.share_matched(listed, marked) > 0.5
 
@@ -106,8 +164,7 @@ class EventSources:
                 _REMEDY,
                 path,
             )
-        in_file = events.experimental(self._in_file, self._scanners_own)
-        if later := events.displacement(self.on_eeg_clock, in_file):
+        if later := events.displacement(self.on_eeg_clock, self._marked):
             self._warn_of_displacement(path.name, later)
 
     def _check_against_eeg(self, shifted: pd.DataFrame, start: float) -> None:
@@ -140,10 +197,18 @@ class EventSources:
             middle = table["onset"].median() if len(table) else 0
             if middle > _FAR_BEYOND * seconds:
                 raise DataError(
-                    f"half of its onsets are above {middle:g}, but the run lasts {seconds:.0f} s.",
-                    "Write onsets and durations in seconds from the run's start.",
+                    f"half of its onsets are above {middle:g}, but the run lasts {seconds:.0f} s. "
+                    "They may be milliseconds, samples or times of day.",
+                    "Write onsets and durations in seconds from the run's start, or head the "
+                    "columns 'onset (ms)' and 'duration (ms)'.",
                     path,
                 )
+            longest = events.experimental(table, (), self._conditions)["duration"].max()
+            cause = f"a duration of {longest:g} in a run of {seconds:.0f} s is likely milliseconds."
+            if longest > _FAR_BEYOND * seconds:
+                raise DataError(cause, IN_SECONDS, path)
+            if longest > 2 * seconds and path:
+                self.warnings.append(f"{path.name}: {cause} {IN_SECONDS}")
             if middle > seconds and path:
                 self.warnings.append(f"Most events of {path.name} come after the run's end.")
 
@@ -168,4 +233,6 @@ class EventSources:
                 self._pair.bold.events,
             )
         self._check_against_eeg(shifted, start)
+        self._scanner_spans = start + rate * events.bad_spans(self._scanner, self._conditions)
+        self.warnings += spelling_warnings(merged["trial_type"])
         return merged

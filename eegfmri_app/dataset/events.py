@@ -1,105 +1,59 @@
 """Events from the EEG file, from eeg/ and from func/, brought onto the EEG's clock."""
 
-import re
-from collections import Counter
-from collections.abc import Collection
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.core.run import EVENT_COLUMN
-from eegfmri_app.core.text import read_table
-from eegfmri_app.core.words import listing
-from eegfmri_app.errors import DataError
+from eegfmri_app.dataset import event_marks
+from eegfmri_app.dataset.events_file import UNNAMED
+from eegfmri_app.dataset.events_file import no_events as no_events
+from eegfmri_app.dataset.events_file import read_events as read_events
 
-UNNAMED = "event"
-COLUMNS = ["onset", "duration", "trial_type"]
-# BrainVision's marker types say nothing without the value beside them.
-_GENERIC_TYPES = {"stimulus", "response", "scanner", "comment", "toggle", "syncstatus", "status"}
-_AMPLIFIERS = r"new segment|sync ?(on|off|status)|^time 0|pulse artifact|^bad_|^bad interval"
-_NEVER_TASK = re.compile(_AMPLIFIERS, re.IGNORECASE)
-_TECHNICAL = re.compile(
-    rf"{_AMPLIFIERS}|^boundary$|^edge\b|^qrs|^r-?peak|^heartbeat$", re.IGNORECASE
-)
-_BAD = re.compile(r"^BAD|^[Bb]ad(_| [Ii]nterval)")
 SAME_EVENT = 0.05  # seconds between two records of one event
 NEARBY = 0.25  # seconds; a record may allow for the delay of a screen
 MIN_EVENTS = 5  # to tell anything about the clocks
-_MOST_EVENTS = 1000
+_MOST_EVENTS = 1000  # of one type, that are compared to find the clocks' offset
+_MOST_PAIRS = 5_000_000
 _DRIFT_ROOM = 0.4  # seconds that two clocks may part in one run
 
 
-def no_events() -> pd.DataFrame:
-    return pd.DataFrame({"onset": [], "duration": [], "trial_type": pd.Series(dtype=str)})
-
-
-def _names(kinds: list[str], values: list[str]) -> list[str]:
-    n_values = Counter(kind for kind, _ in set(zip(kinds, values, strict=True)))
-
-    def name(kind: str, value: str) -> str:
-        # One bare number beside a type is the code that a converter gave that type.
-        tells_apart = value and (n_values[kind] > 1 or not value.isdecimal())
-        if kind.lower() in _GENERIC_TYPES and tells_apart:
-            return f"{kind}/{value}"
-        return kind or value or UNNAMED
-
-    return list(map(name, kinds, values))
-
-
-def read_events(path: Path | None) -> tuple[pd.DataFrame, list[str]]:
-    """onset, duration and trial_type, on whatever clock the file uses; and warnings."""
-    if path is None:
-        return no_events(), []
-    table = read_table(path, "onset")
-    onsets, durations = table.numbers("onset"), np.nan_to_num(table.numbers("duration"))
-    if (durations < 0).any():
-        line = table.lines[int(np.argmax(durations < 0))]
-        raise DataError(f"line {line} has a negative duration.", "Use 0 or n/a.", path)
-    names = _names(table.text("trial_type"), table.text("value"))
-    events = pd.DataFrame(
-        {"onset": onsets, "duration": durations, "trial_type": pd.Series(names, dtype=str)}
-    )
-    for name in [name for name in table.columns if name not in COLUMNS]:
-        with suppress(DataError):  # text
-            events[EVENT_COLUMN + name] = table.numbers(name)
-    warnings = list(table.warnings)
-    if len(table) and "duration" not in table.columns:
-        warnings.append(f"{path.name} has no column 'duration', so its events count as brief.")
-    if undated := [
-        line for line, onset in zip(table.lines, onsets, strict=True) if np.isnan(onset)
-    ]:
-        warnings.append(
-            f"{path.name}: rows with no onset were left out, on line {listing(undated, 5)}."
-        )
-    dated = events[np.isfinite(onsets)]
-    return dated.sort_values("onset", kind="stable", ignore_index=True), warnings
-
-
 def times_by_name(events: pd.DataFrame) -> dict[str, np.ndarray]:
-    return {str(name): rows["onset"].to_numpy() for name, rows in events.groupby("trial_type")}
+    onsets, groups = events["onset"].to_numpy(), events.groupby("trial_type").indices
+    return {str(name): onsets[groups[name]] for name in sorted(groups)}
 
 
-def _matching(events: pd.DataFrame, pattern: re.Pattern[str]) -> np.ndarray:
-    return np.array([bool(pattern.search(name)) for name in events["trial_type"]], dtype=bool)
+def _named(
+    events: pd.DataFrame, fits: Callable[[str], object], conditions: Collection[str]
+) -> pd.Series:
+    """Which events have a name that `fits` and is not among `conditions`."""
+    names = events["trial_type"]
+    return names.isin(set(filter(fits, names.unique())) - set(conditions))
 
 
-def bad_spans(events: pd.DataFrame) -> np.ndarray:
-    """Start and stop (spans, 2) of what someone marked as bad."""
-    bad = events[_matching(events, _BAD)]
+def bad_spans(events: pd.DataFrame, conditions: Collection[str] = ()) -> np.ndarray:
+    """Start and stop (spans, 2) of what someone marked as bad, unless it is among `conditions`."""
+    bad = events[_named(events, event_marks.MAY_BE_BAD.search, conditions)]
     return np.column_stack([bad["onset"], bad["onset"] + bad["duration"]])
 
 
-def experimental(events: pd.DataFrame, scanner_markers: Collection[str]) -> pd.DataFrame:
-    """Without what the amplifier, the scanner and cleaning programs marked."""
-    technical = _matching(events, _TECHNICAL) | _matching(events, _BAD)
-    return events[~technical & ~events["trial_type"].isin(scanner_markers)]
+def experimental(
+    events: pd.DataFrame, scanner_markers: Collection[str], conditions: Collection[str] = ()
+) -> pd.DataFrame:
+    """Without what the amplifier, the scanner and cleaning programs marked.
+
+    `conditions` are named like such marks, but known to be trials.
+    """
+    marks = _named(events, event_marks.may_be_mark, conditions)
+    return events[~marks & ~events["trial_type"].isin(scanner_markers)]
 
 
-def of_the_task(events: pd.DataFrame, scanner_markers: Collection[str]) -> pd.DataFrame:
+def of_the_task(
+    events: pd.DataFrame, scanner_markers: Collection[str], conditions: Collection[str] = ()
+) -> pd.DataFrame:
     """The same for a table that the experimenter wrote, whose names may be any."""
-    return events[~_matching(events, _NEVER_TASK) & ~events["trial_type"].isin(scanner_markers)]
+    marks = _named(events, event_marks.is_mark, conditions)
+    return events[~marks & ~events["trial_type"].isin(scanner_markers)]
 
 
 def distance_to_nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -121,12 +75,15 @@ def share_matched(times: np.ndarray, others: np.ndarray, tolerance: float = SAME
 def line_between(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[float, float] | None:
     """Offset and rate that take the scanner's events onto the EEG's, if exactly one line does."""
     recorded = times_by_name(eeg)
+    shared = [
+        (own, recorded[name]) for name, own in times_by_name(scanner).items() if name in recorded
+    ]
+    most = _MOST_EVENTS
+    while sum(len(first[:most]) * len(second[:most]) for first, second in shared) > _MOST_PAIRS:
+        most //= 2
     pairs = [
-        np.stack(np.meshgrid(times[:_MOST_EVENTS], recorded[name][:_MOST_EVENTS]), -1).reshape(
-            -1, 2
-        )
-        for name, times in times_by_name(scanner).items()
-        if name in recorded
+        np.stack(np.meshgrid(first[:most], second[:most]), -1).reshape(-1, 2)
+        for first, second in shared
     ]
     if not pairs:
         return None
@@ -169,16 +126,17 @@ def merge(scanner: pd.DataFrame, eeg: pd.DataFrame) -> tuple[pd.DataFrame, list[
     """
     if scanner.empty:
         return eeg.assign(is_task=True).reset_index(drop=True), []
-    task = scanner.assign(is_task=True)
+    onsets = scanner["onset"].to_numpy(copy=True)
     recorded, disputed = times_by_name(eeg), []
-    for name, times in times_by_name(task).items():
+    for name, rows in sorted(scanner.groupby("trial_type").indices.items()):
         if name not in recorded:
             continue
-        shift = distance_to_nearest(times, recorded[name])
+        shift = distance_to_nearest(onsets[rows], recorded[name])
         close = np.abs(shift) <= NEARBY
-        task.loc[task["trial_type"] == name, "onset"] = times + np.where(close, shift, 0)
-        if close.sum() < 0.5 * min(len(times), len(recorded[name])):
+        onsets[rows] += np.where(close, shift, 0)
+        if close.sum() < 0.5 * min(len(rows), len(recorded[name])):
             disputed.append(name)
+    task = scanner.assign(onset=onsets, is_task=True)
     others = eeg[~eeg["trial_type"].isin(task["trial_type"])].assign(is_task=False)
     merged = pd.concat([task, others]).sort_values("onset", kind="stable", ignore_index=True)
     return merged, disputed

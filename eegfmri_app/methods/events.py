@@ -8,13 +8,15 @@ import pandas as pd
 from eegfmri_app.bold.hrf import event_response
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.settings import InferenceSettings
-from eegfmri_app.core.words import listing, suggestion
+from eegfmri_app.core.words import listing, spelling_warnings, suggestion
 from eegfmri_app.errors import DataError
 
 _BRIEF = 0.05  # seconds
 _BLOCK = 6.0  # seconds; in a shorter event the HRF's derivatives take up what its edges evoke
 EDGES = ("block start", "block end")
 _STRAY_MARKERS = 3
+_EVENTS_AT_ONCE = 1000
+MAX_SINGLE_TRIALS = 10_000
 
 
 def conditions_of(events: Sequence[pd.DataFrame]) -> list[str]:
@@ -72,18 +74,36 @@ def with_block_edges(events: pd.DataFrame, task_model: str) -> pd.DataFrame:
 def unknown_conditions(
     events: Sequence[pd.DataFrame], conditions: Sequence[str] | None, key: str
 ) -> list[str]:
-    """A warning, if the setting `key` names trial types that `events` lack."""
-    unknown = sorted(set(conditions or ()) - set(conditions_of(events)))
-    return [f"{key} names {listing(unknown)}, which this task lacks."] if unknown else []
+    """Warnings of trial types that the setting `key` names in vain, or that runs spell apart."""
+    known = conditions_of(events)
+    # Within one run, the reader of its events has told of it.
+    told = any(spelling_warnings(table["trial_type"].unique()) for table in events)
+    warnings = [] if told else spelling_warnings(known)
+    if unknown := sorted(set(conditions or ()) - set(known)):
+        warnings.append(f"{key} names {listing(unknown)}, which this task lacks.")
+    return warnings
+
+
+def require_few_enough_trials(events: Sequence[pd.DataFrame], key: str) -> None:
+    """Single-trial analyses hold every trial's response, and products of them."""
+    if (n_trials := sum(map(len, events))) > MAX_SINGLE_TRIALS:
+        raise DataError(
+            f"The task's events.tsv files list {n_trials:,} trials, and at most "
+            f"{MAX_SINGLE_TRIALS:,} can be analysed one by one.",
+            f"Choose fewer in {key}, or fewer runs with --bids-filter-file.",
+        )
 
 
 def stimulus_share(events: pd.DataFrame, centres: np.ndarray, span: float) -> np.ndarray:
     """How much of `span` s around each centre the events cover. A brief event counts 0.5 s."""
     starts = events["onset"].to_numpy()
     stops = starts + np.maximum(events["duration"].to_numpy(), 0.5)
-    middle = centres[:, None]
-    overlap = np.minimum(stops, middle + span / 2) - np.maximum(starts, middle - span / 2)
-    return np.asarray(np.maximum(overlap, 0).sum(axis=1) / span)
+    middle, covered = centres[:, None], np.zeros(len(centres))
+    for first in range(0, len(starts), _EVENTS_AT_ONCE):
+        batch = slice(first, first + _EVENTS_AT_ONCE)
+        until = np.minimum(stops[batch], middle + span / 2)
+        covered += np.maximum(until - np.maximum(starts[batch], middle - span / 2), 0).sum(axis=1)
+    return covered / span
 
 
 def duration_warnings(events: Sequence[pd.DataFrame], inference: InferenceSettings) -> list[str]:

@@ -1,6 +1,7 @@
 """Files that a method's settings name, read on its behalf."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,8 +14,8 @@ from eegfmri_app.bold.parcellation import Parcellation, from_freesurfer, numbere
 from eegfmri_app.core import touched
 from eegfmri_app.core.grid import Grid
 from eegfmri_app.core.run import Run
-from eegfmri_app.core.text import TextTable, column_name, read_table
-from eegfmri_app.core.words import count, suggestion
+from eegfmri_app.core.text import TextTable, read_table
+from eegfmri_app.core.words import column_name, count, listing, look_alikes, suggestion
 from eegfmri_app.dataset import patterns
 from eegfmri_app.dataset.bold_file import read_labels, read_mask
 from eegfmri_app.dataset.forward_file import read_forward
@@ -26,9 +27,10 @@ _NUMBER = re.compile(r"[-+\u2212]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def _column(table: TextTable, name: str) -> str:
-    if column_name(name) not in table:
+    column, _ = table.with_unit(column_name(name))
+    if column not in table:
         raise DataError(f"it has no column '{name}'.", suggestion(name, table.columns), table.path)
-    return column_name(name)
+    return column
 
 
 @dataclass(frozen=True)
@@ -77,21 +79,25 @@ class FileInputs:
         table = read_table(
             kept if kept.is_file() and not path.is_file() else path, "participant_id"
         )
-        subjects = [each.removeprefix("sub-") for each in table.text("participant_id")]
-        if len(set(subjects)) < len(subjects):
-            raise DataError("a participant occurs twice.", "Keep one row for each.", table.path)
+        subjects = [re.sub("(?i)^sub-", "", each) for each in table.names("participant_id")]
+        if twice := [name for name, times in Counter(subjects).items() if name and times > 1]:
+            raise DataError(f"sub-{twice[0]} occurs twice.", "Keep one row for each.", table.path)
 
         def values(name: str) -> object:
-            cells = table.text(_column(table, name))
+            column = _column(table, name)
+            cells = table.text(column)
             # Mostly numbers: a stray word among them is a mistake, not a group.
             if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > sum(map(bool, cells)) / 2:
-                return table.numbers(column_name(name))
-            if len({cell.lower() for cell in cells}) < len(set(cells)):
+                return table.numbers(column)
+            groups = table.names(column)
+            if alike := look_alikes(groups):
                 raise DataError(
-                    f"the groups of '{name}' differ only in letter case.",
+                    f"the groups {listing(map(repr, alike[0]))} of '{name}' differ only in letter "
+                    "case or spacing.",
                     "Spell each alike.",
                     table.path,
                 )
-            return [cell or None for cell in cells]
+            return [group or None for group in groups]
 
-        return pd.DataFrame({name: values(name) for name in columns}, index=subjects)[list(columns)]
+        frame = pd.DataFrame({name: values(name) for name in columns}, index=subjects)
+        return frame.loc[frame.index != "", list(columns)]

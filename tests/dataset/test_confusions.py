@@ -144,6 +144,6 @@ def test_milliseconds_are_refused_and_missing_durations_are_told(dataset):
     dataset.events("func", [(1000 * onset, 1000, "go") for onset in TRIALS])
     with pytest.raises(DataError, match="in seconds"):
         look(dataset)
-    columns = ("onset", "duration (s)", "trial_type")
+    columns = ("onset", "length", "trial_type")
     write_table(dataset.path(STEM, "func", "events.tsv"), as_rows(stimuli(0)), columns)
     assert warned(look(dataset), "no column 'duration'")
