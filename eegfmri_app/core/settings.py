@@ -1,9 +1,19 @@
 """The settings that all methods share, and the parts that a method builds its own from."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    model_validator,
+)
 
+from eegfmri_app.core.words import normal_name
 from eegfmri_app.errors import SettingsError
 
 # "input" keys locate and describe one participant's files, and may differ between participants.
@@ -21,11 +31,15 @@ def setting(
 
 
 def _as_list(value: Any) -> Any:
+    if value is None or value == {}:  # a key with nothing below it
+        return []
     return [value] if isinstance(value, str | int | float) else value
 
 
 OneOrMore = BeforeValidator(_as_list)
 Names = Annotated[tuple[str, ...], OneOrMore]
+Condition = Annotated[str, AfterValidator(normal_name)]  # a trial type or a column
+Conditions = Annotated[tuple[Condition, ...], OneOrMore]
 Seconds = Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore]
 Band = tuple[float, float]
 Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9+]+$")]
@@ -35,6 +49,10 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        """Keys that the section's other keys leave without effect, each with the reason."""
+        yield from ()
 
 
 ChannelType = Literal["eeg", "ecg", "eog", "emg", "loop", "stim", "misc"]
@@ -95,6 +113,10 @@ class SyncSettings(Section):
         "The clock of every events.tsv. auto: the EEG's in eeg/, the scanner's elsewhere.",
         "input",
     )
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if isinstance(self.offset, float):
+            yield "dummy_scans", "sync.offset is given"
 
 
 class EegSettings(Section):
@@ -192,9 +214,21 @@ class EegSettings(Section):
             raise ValueError("high_pass must lie below low_pass")
         if isinstance(self.line_frequency, float) and self.line_frequency < 10:
             raise ValueError("line_frequency must be at least 10 Hz, auto or none")
+        if not self.reference:
+            raise ValueError("reference must be a choice, or name channels")
         return self
 
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if self.gradient == "off":
+            for key in ("gradient_window", "gradient_components"):
+                yield key, "eeg.gradient is off"
+        if self.pulse == "off":
+            yield "pulse_method", "eeg.pulse is off"
+        if self.reference != "rest":
+            yield "forward", "eeg.reference is not rest"
 
+
+RAW_BOLD_KEYS = ("voxel_size", "slice_timing", "use_t1w")
 Strategy = Literal["motion", "motion24", "tissue", "acompcor", "global"]
 
 
@@ -265,6 +299,13 @@ class BoldSettings(Section):
         0.5, "mm", "Volumes with a larger framewise displacement are censored. Empty: none.", gt=0
     )
 
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if self.preprocess == "never":
+            for key in RAW_BOLD_KEYS:
+                yield key, "bold.preprocess is never"
+        elif self.space == "native":
+            yield "voxel_size", "bold.space is native"
+
 
 class InferenceSettings(Section):
     """Tests and thresholds."""
@@ -301,7 +342,7 @@ class InferenceSettings(Section):
         "flexible: per condition, the HRF, its two derivatives and the stimulus as the EEG sees "
         "it. canonical: the same without derivatives. onsets: one HRF at all onsets, and no more.",
     )
-    conditions: Names | None = setting(
+    conditions: Conditions | None = setting(
         None, "trial types", "The events that make up the task. Empty: all."
     )
     event_duration: float = setting(
@@ -331,6 +372,10 @@ class MethodSettings(Section):
 
     def stimulation_frequency(self) -> float | None:
         return None
+
+    def ignored_inference(self, inference: InferenceSettings) -> set[str]:
+        """The keys of `inference` that make no difference to the method."""
+        return set() if inference.task_covariates else {"task_model"}
 
 
 class CommonSettings(Section):

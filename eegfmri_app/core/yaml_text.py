@@ -54,7 +54,9 @@ class _Reader:
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag == _NULL else node.value
         if isinstance(node, yaml.SequenceNode):
-            return [self.plain(item, depth + 1) for item in node.value]
+            # No list has a use for a null, but a condition may be called so.
+            items = [(self.plain(item, depth + 1), item.value) for item in node.value]
+            return [text if value is None else value for value, text in items if text != ""]
         merged: dict[str, Any] = {}
         mapping: dict[str, Any] = {}
         for key, value in node.value:
@@ -68,6 +70,18 @@ class _Reader:
             else:
                 mapping[key.value] = content
         return merged | mapping
+
+
+def parse_value(text: str, origin: str) -> Any:
+    """A value from the command line: YAML if it is a list, a mapping or quoted, else as it stands.
+
+    A path pattern holds braces and stars, and a name may hold #, that YAML would take for its own.
+    """
+    text = text.strip()
+    is_mapping = ": " in text or (text.startswith("{") and "/" not in text)
+    if is_mapping or text.startswith(("[", '"', "'")) or text.lower() in ("", "~", "null"):
+        return parse_yaml(text, origin)
+    return text
 
 
 def parse_yaml(text: str, origin: str | Path) -> Any:

@@ -1,5 +1,6 @@
 """Settings from a file and from flags, checked before any data is read."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -10,7 +11,7 @@ from pydantic.fields import FieldInfo
 from eegfmri_app.core.settings import CommonSettings, MethodSettings, Section
 from eegfmri_app.core.text import read_text, require_file
 from eegfmri_app.core.words import listing, suggestion
-from eegfmri_app.core.yaml_text import MAX_BYTES, parse_yaml
+from eegfmri_app.core.yaml_text import MAX_BYTES, parse_value, parse_yaml
 from eegfmri_app.errors import SettingsError
 from eegfmri_app.methods.registry import METHODS
 
@@ -20,6 +21,14 @@ _SECTIONS: Values = {name: (each.settings, each.settings()) for name, each in ME
 Settings: type[CommonSettings] = create_model(
     "Settings", __base__=CommonSettings, __module__=__name__, **_SECTIONS
 )
+
+
+class Given(dict[str, Any]):
+    """Values that remember what the settings file said, so that a flag's fault is not its."""
+
+    def __init__(self, values: Values, in_file: Values) -> None:
+        super().__init__(values)
+        self.in_file = in_file
 
 
 def section_of(field: FieldInfo) -> type[Section] | None:
@@ -108,7 +117,8 @@ def _normalised(
         else:
             repeated = {name} & result.keys()
             choices = set(METHODS) if name == "method" else _choices(field.annotation)
-            result[name] = _spelled(value, choices)
+            is_empty_mapping = isinstance(field.default, dict) and value in (None, [])
+            result[name] = {} if is_empty_mapping else _spelled(value, choices)
         if repeated:
             raise SettingsError(f"'{min(repeated)}' is given twice.", "Keep one.", origin)
     return result
@@ -117,10 +127,35 @@ def _normalised(
 def overlay(base: Values, changes: Values) -> Values:
     """`changes` on top of `base`, key by key within sections."""
     sections = {name for name, field in Settings.model_fields.items() if section_of(field)}
-    return base | {
+    values = base | {
         name: base.get(name, {}) | value if name in sections else value
         for name, value in changes.items()
     }
+    if isinstance(changes, Given):
+        return Given(values, overlay(base, changes.in_file))
+    return Given(values, base.in_file) if isinstance(base, Given) else values
+
+
+def only(values: Values, *names: str) -> Values:
+    """Some sections or top-level keys."""
+    kept = {name: values[name] for name in names if name in values}
+    return Given(kept, values.in_file) if isinstance(values, Given) else kept
+
+
+def value_of(values: Values, key: str) -> Any:
+    """Of a dotted key or a whole section; Ellipsis if it is not there."""
+    section, _, name = key.rpartition(".")
+    return (values.get(section, {}) if section else values).get(name, ...)
+
+
+def origin_of(values: Values, key: str, file: str | Path | None) -> str | Path | None:
+    """Where a key's or a section's value came from: the settings `file`, or a flag."""
+    if not isinstance(values, Given) or value_of(values, key) == value_of(values.in_file, key):
+        return file
+    if key == "method":
+        return "--method"
+    is_shared = file and "." not in key and isinstance(values.in_file.get(key), dict)
+    return f"--set, with {file}" if is_shared else "--set"
 
 
 def read_values(config: Path | None, assignments: Sequence[str] = ()) -> Values:
@@ -133,20 +168,19 @@ def read_values(config: Path | None, assignments: Sequence[str] = ()) -> Values:
                 f"it is larger than {MAX_BYTES:,} bytes.", "Give a YAML settings file.", config
             )
         values = _normalised(parse_yaml(read_text(config), config), Settings, config)
+    values = Given(values, values)
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise SettingsError(
                 f"'{assignment}' has no value.", "Write it as bold.smoothing=4.", "--set"
             )
-        # A path pattern holds braces and stars that YAML would take for its own.
-        is_yaml = "/" not in text or text.lstrip().startswith(("[", '"', "'")) or ": " in text
-        value = parse_yaml(text, f"--set {key}") if is_yaml else text
+        value = parse_value(text, f"--set {key}")
         values = overlay(values, _normalised({key: value}, Settings, "--set"))
     return values
 
 
-def _explain(error: ValidationError, values: Values) -> tuple[str, str]:
+def _explain(error: ValidationError, values: Values, file: str | Path | None) -> SettingsError:
     keys = dict(all_keys())
     causes: dict[str, list[str]] = {}
     for item in error.errors():
@@ -155,26 +189,32 @@ def _explain(error: ValidationError, values: Values) -> tuple[str, str]:
         message = item["msg"].removeprefix("Value error, ").removeprefix("Input ")
         causes.setdefault(key, []).append(message.split(", unable to")[0])
     sentences, remedies = [], []
+    origin = latest = origin_of(values, next(iter(causes)), file)
     for key, messages in causes.items():
-        reasons = "; or ".join(dict.fromkeys(messages))
+        reasons = re.sub("[Tt]uple", "list", "; or ".join(dict.fromkeys(messages)))
+        if (own := origin_of(values, key, file)) != latest:
+            sentences.append(f"{own}:")
+            latest = own
         if key not in keys:
             sentences.append(f"In {key}, {reasons}.")
             continue
-        section, _, name = key.rpartition(".")
-        value = (values.get(section, {}) if section else values).get(name)
-        sentences.append(f"{key} is {value!r:.60}, but {reasons}.")
+        value = value_of(values, key)
+        shown = "empty" if value is None else f"{value!r:.60}"
+        sentences.append(f"{key} is {shown}, but {reasons}.")
         remedies.append(f"{key} [{about(keys[key])['unit']}]: {keys[key].description}")
-    return " ".join(sentences), " ".join(remedies) or "`eegfmri-app config` explains every key."
+    remedy = " ".join(remedies) or "`eegfmri-app config` explains every key."
+    return SettingsError(" ".join(sentences), remedy, origin)
 
 
 def build_settings(values: Values, origin: str | Path | None = None) -> CommonSettings:
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
-        raise SettingsError(*_explain(error, values), origin) from error
+        raise _explain(error, values, origin) from error
     for name in settings.method:
         if name not in METHODS:
-            raise SettingsError(f"'{name}' is not a method.", suggestion(name, METHODS), origin)
+            where = origin_of(values, "method", origin)
+            raise SettingsError(f"'{name}' is not a method.", suggestion(name, METHODS), where)
     return settings.model_copy(update={"method": tuple(dict.fromkeys(settings.method))})
 
 

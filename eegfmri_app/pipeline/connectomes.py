@@ -13,6 +13,7 @@ from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.scca.connectomes import Cohort
 from eegfmri_app.methods.scca.relate import relate
 from eegfmri_app.pipeline import config, progress
+from eegfmri_app.pipeline.ignored_settings import ignored_by_connectomes
 from eegfmri_app.pipeline.job import Job, check_folders
 from eegfmri_app.report.html import write_report
 
@@ -35,8 +36,12 @@ def run_connectomes(job: Job) -> Path:
         "The tables were taken as they are. If each was shrunk by its own amount, unequal numbers "
         "of volumes pass for a relation between the modalities."
     )
+    ignored = ignored_by_connectomes(settings)
+    result.warnings += ignored
     start_dataset(job.output_dir, None)
     with progress.in_file(job.output_dir, "group"):
+        for warning in ignored:
+            progress.log.warning("%s", warning)
         names = [path.name for path in tables.paths]
         provenance = Provenance(names, config.used_by(settings, "scca"), settings.random_seed)
         write_result(

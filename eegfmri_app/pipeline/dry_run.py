@@ -7,8 +7,9 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection, inspect
 from eegfmri_app.dataset.raw_bold import slice_delays
 from eegfmri_app.errors import AppError, combined
-from eegfmri_app.pipeline import cohort, config
+from eegfmri_app.pipeline import cohort, config, preflight
 from eegfmri_app.pipeline.cautions import cautions
+from eegfmri_app.pipeline.ignored_settings import ignored_settings
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.participant import find_all, require_pairs
 from eegfmri_app.pipeline.prepare_eeg import remove_scanner_artifacts
@@ -92,6 +93,10 @@ def _plan(settings: CommonSettings) -> list[str]:
     ]
 
 
+def _warnings(notes: list[str]) -> list[str]:
+    return ["", "Warnings", *(f"  {note}" for note in dict.fromkeys(notes))] if notes else []
+
+
 def plan_participants(job: Job) -> tuple[str, AppError | None]:
     """The text to show, and all problems as one."""
     settings = config.build_settings(job.values, job.config)
@@ -100,32 +105,38 @@ def plan_participants(job: Job) -> tuple[str, AppError | None]:
     pairings = find_all(job, settings)
     require_pairs(job, pairings)
     header = ["pair", "markers", "volumes", "TR (s)", "offset (s)", "drift (ppm)", "timing from"]
-    rows, details, notes, problems = [header], [], [], []
+    rows, details, problems = [header], [], []
+    notes = ignored_settings(job, "participant")
     for pairing in pairings.values():
         notes += [*pairing.unpaired, *pairing.findings]
         problems += [("", error) for error in pairing.problems]
+        outlines = []
         for pair in pairing.pairs:
             try:
                 found = inspect(pair, settings, config.needs_bold(settings))
                 details += _details(found, _artifacts(found, settings), settings)
+                outlines.append(preflight.outline(found, settings))
             except AppError as error:
                 problems.append((pair.label, error))
                 rows.append([pair.label, *["-"] * (len(header) - 2), "PROBLEM, see below"])
             else:
                 rows.append(_row(found))
-    lines = [*_aligned(rows), *details]
-    if notes:
-        lines += ["", "Warnings", *(f"  {note}" for note in dict.fromkeys(notes))]
-    return "\n".join([*lines, *_plan(settings)]), combined(problems) if problems else None
+        warnings, failures = preflight.check_participant(job, settings, pairing.pairs, outlines)
+        notes += warnings
+        problems += failures
+    lines = [*_aligned(rows), *details, *_warnings(notes), *_plan(settings)]
+    return "\n".join(lines), combined(problems) if problems else None
 
 
 def plan_group(job: Job) -> tuple[str, AppError | None]:
+    """As `plan_participants`."""
     rows, problems = [["task", "method", "results"]], []
+    notes = ignored_settings(job, "group")
     for (task, method), results in sorted(cohort.gather(job).items()):
         if method in config.METHODS:
             rows.append([task, method, listing((each.label for each in results), most=50)])
             try:
-                cohort.group_settings(job, method, results)
+                notes += preflight.check_group(job, method, results)
             except AppError as error:
-                problems.append(("", error))
-    return "\n".join(_aligned(rows)), combined(problems) if problems else None
+                problems.append((f"{method} on task-{task}", error))
+    return "\n".join([*_aligned(rows), *_warnings(notes)]), combined(problems) if problems else None

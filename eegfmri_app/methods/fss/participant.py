@@ -6,9 +6,8 @@ import numpy as np
 
 from eegfmri_app.core.result import Result, Table
 from eegfmri_app.core.run import Run
-from eegfmri_app.core.words import count, listing
+from eegfmri_app.core.words import count
 from eegfmri_app.eeg.spectra import span_means
-from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import VOLUME_COLUMNS, lagged_design
@@ -17,7 +16,7 @@ from eegfmri_app.methods.fss.narrowband import cut_trials, join_trials, narrowba
 from eegfmri_app.methods.fss.separation import separate, snr
 from eegfmri_app.methods.fss.settings import FssSettings
 from eegfmri_app.methods.fss.source_report import Source, describe_source, source_paragraph
-from eegfmri_app.methods.fss.trial_choice import choose_trials
+from eegfmri_app.methods.fss.trial_choice import choose_all_trials
 from eegfmri_app.methods.maps import MapReport
 from eegfmri_app.methods.pooling import Cap, shared_cap, shared_grid
 from eegfmri_app.stats.correlation import correlation_test
@@ -28,20 +27,7 @@ _LEAST_SNR = 1.25  # a response that a filter cannot bring this far above the no
 
 def _fit(tasks: Mapping[str, Sequence[Run]], cap: Cap, context: Context[FssSettings]) -> Source:
     options = context.options
-    choices = {
-        task: choice
-        for task, runs in tasks.items()
-        if (choice := choose_trials(task, runs, options, context.inference))
-    }
-    if not choices:
-        key = "fss.conditions" if options.conditions else "inference.conditions"
-        for runs in tasks.values():  # it names a misspelt trial type
-            task_events(runs, options.conditions or context.inference.conditions, key)
-        raise DataError(
-            f"FSS needs the onsets of the stimulation, and there are no events for the task "
-            f"{listing(tasks)}.",
-            "Add an events.tsv, or check fss.conditions.",
-        )
+    choices = choose_all_trials(tasks, options, context.inference)
     trials = {
         task: join_trials(
             [

@@ -1,10 +1,17 @@
 """Settings of FSS."""
 
+from collections.abc import Iterator
 from typing import Literal, Self
 
 from pydantic import model_validator
 
-from eegfmri_app.core.settings import EegSettings, MethodSettings, Names, require_in_band, setting
+from eegfmri_app.core.settings import (
+    Conditions,
+    EegSettings,
+    MethodSettings,
+    require_in_band,
+    setting,
+)
 from eegfmri_app.errors import SettingsError
 
 
@@ -15,7 +22,7 @@ class FssSettings(MethodSettings):
         None, "Hz", "Frequency of the steady-state response. Required.", gt=0
     )
     bandwidth: float = setting(1.0, "Hz", "Width of the band around it.", ge=0.1, le=10)
-    conditions: Names | None = setting(
+    conditions: Conditions | None = setting(
         None, "trial types", "The trials that flicker at this frequency. Empty: the whole task."
     )
     response_window: tuple[float, float] | None = setting(
@@ -60,6 +67,10 @@ class FssSettings(MethodSettings):
         if self.baseline[1] > (self.response_window or (0, 0))[0]:
             raise ValueError("baseline must end before the response window starts")
         return self
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if self.optimiser == "annealing":
+            yield "starts", "fss.optimiser is annealing"
 
     def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
         return (

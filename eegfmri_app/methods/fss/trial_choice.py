@@ -1,15 +1,20 @@
 """Which of a task's events are trials that FSS can use."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eegfmri_app.core.run import Run
 from eegfmri_app.core.settings import InferenceSettings
-from eegfmri_app.core.words import count
+from eegfmri_app.core.words import count, listing
 from eegfmri_app.errors import DataError
-from eegfmri_app.methods.events import task_events, with_durations
+from eegfmri_app.methods.events import (
+    conditions_of,
+    require_few_enough_trials,
+    task_events,
+    with_durations,
+)
 from eegfmri_app.methods.fss.separation import MIN_TRIALS
 from eegfmri_app.methods.fss.settings import FssSettings
 
@@ -48,6 +53,7 @@ def choose_trials(
     durations = np.concatenate([table["duration"] for table in events])
     if not len(durations):
         return None
+    require_few_enough_trials(events, "fss.conditions")
     window = _window(task, durations, options)
     usual_end = max(float(np.median(durations)), window[1])
     post = (usual_end + options.post_window[0], usual_end + options.post_window[1])
@@ -91,3 +97,28 @@ def choose_trials(
             "bad EEG or a short stimulus."
         )
     return Choice(chosen, window, post, np.concatenate(quiet), warnings)
+
+
+def choose_all_trials(
+    tasks: Mapping[str, Sequence[Run]], options: FssSettings, inference: InferenceSettings
+) -> dict[str, Choice]:
+    """For each task that has trials. One must."""
+    choices = {
+        task: choice
+        for task, runs in tasks.items()
+        if (choice := choose_trials(task, runs, options, inference))
+    }
+    if not choices:
+        key = "fss.conditions" if options.conditions else "inference.conditions"
+        for runs in tasks.values():  # it names a misspelt trial type
+            task_events(runs, options.conditions or inference.conditions, key)
+        raise DataError(
+            f"FSS needs the onsets of the stimulation, and there are no events for the task "
+            f"{listing(tasks)}.",
+            "Add an events.tsv, or check fss.conditions.",
+        )
+    known = conditions_of([run.events for runs in tasks.values() for run in runs])
+    if unknown := [name for name in options.conditions or () if name not in known]:
+        for choice in choices.values():
+            choice.warnings.append(f"fss.conditions names {listing(unknown)}, which no task has.")
+    return choices

@@ -9,6 +9,7 @@ from eegfmri_app.bold.hrf import event_response, kernel_at
 
 STEP = 0.02  # seconds
 _KERNEL_SECONDS = 32
+_EVENTS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Basis:
         ]
         grid = start + STEP * np.arange(len(responses[0]))
         return np.column_stack([np.interp(times, grid, each, left=0) for each in responses])
+
+    def of_all(self, onsets: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """(times, shapes): the events' summed response."""
+        total = np.zeros((len(times), len(self.suffixes)))
+        for first in range(0, len(onsets), _EVENTS_AT_ONCE):
+            batch = slice(first, first + _EVENTS_AT_ONCE)
+            total += self.of_events(onsets[batch], durations[batch], times).sum(axis=2)
+        return total
 
     def of_events(self, onsets: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(times, shapes, events): each event's own response."""

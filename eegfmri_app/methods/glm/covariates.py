@@ -22,11 +22,9 @@ def _event_columns(
         for name, events in groups.items()
         for suffix, column in zip(
             basis.suffixes,
-            basis.of_events(
+            basis.of_all(
                 events["onset"].to_numpy(), events["duration"].to_numpy(), run.volume_times
-            )
-            .sum(axis=2)
-            .T,
+            ).T,
             strict=True,
         )
     }

@@ -1,7 +1,9 @@
 """The GLM for a group: one sample, and two samples or a covariate from participants.tsv."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.glm import text
-from eegfmri_app.methods.glm.settings import GlmSettings, contrast_label
+from eegfmri_app.methods.glm.labels import plain_label
+from eegfmri_app.methods.glm.settings import GlmSettings
 from eegfmri_app.methods.maps import MapReport
 from eegfmri_app.methods.pooling import PRIOR_DOF, by_participant, shared_grid, shared_names
 from eegfmri_app.stats.group import regression_test, sign_flip_test, two_sample_test, z_from_t
@@ -40,13 +43,21 @@ class Between:
     meaning: str
     two_groups: bool
     sentence: str  # for the methods text
+    warnings: list[str]
+
+
+def _levels(values: pd.Series) -> list[Any]:
+    """In the order of the alphabet, whatever their letter case and accents."""
+    if pd.api.types.is_numeric_dtype(values):
+        return sorted(set(values))
+    return sorted(set(values), key=lambda name: unicodedata.normalize("NFKD", name).casefold())
 
 
 def _coded(values: pd.Series) -> pd.DataFrame:
     """Numbers as they are; other values as one column for each level but the first."""
     if pd.api.types.is_numeric_dtype(values):
         return values.to_frame()
-    return pd.get_dummies(values, drop_first=True, dtype=float)
+    return pd.get_dummies(values, dtype=float)[_levels(values)[1:]]
 
 
 def _between(subjects: Sequence[str], context: Context[GlmSettings], name: str) -> Between:
@@ -61,12 +72,13 @@ def _between(subjects: Sequence[str], context: Context[GlmSettings], name: str) 
         )
     tested, *others = (_coded(table[included].iloc[:, index]) for index in range(len(columns)))
     values = table[included].iloc[:, 0]
-    levels = sorted(set(values))
+    levels = _levels(values)
     covariates = np.column_stack([np.ones(len(tested)), *others]).astype(float)
     if tested.shape[1] != 1 or len(levels) < 2:
         raise DataError(
             f"The column '{name}' of participants.tsv has the values {listing(levels)}.",
-            "glm.group_effect needs two groups, or numbers; choose with --participant-label.",
+            "glm.group_effect needs two groups, or numbers; choose with --participant-label, and "
+            "write n/a where a value is missing.",
         )
     design = np.column_stack([tested, covariates])
     if (
@@ -96,13 +108,24 @@ def _between(subjects: Sequence[str], context: Context[GlmSettings], name: str) 
         for column, coded in zip(columns[1:], others, strict=True)
     ]
     sentence = text.between_sentence(meaning, codings, two_groups)
+    warnings = [
+        f"In participants.tsv, '{level}' under '{column}' was taken for a group. If it means that "
+        "the value is missing, write n/a."
+        for column, own in table[included].items()
+        for level in _levels(own)
+        if str(level).lower() in ("na", "nan", "null")
+    ]
+    if two_groups and sizes.min() < _SMALL_GROUP:
+        warnings.append(
+            f"With fewer than {_SMALL_GROUP} participants in a group, the test between groups "
+            "can err twice as often as stated, or more."
+        )
+    if not included.all():
+        left_out = listing(f"sub-{subject}" for subject in table.index[~included])
+        warnings.append(f"Not in the test of {name}, for lack of a value: {left_out}.")
     return Between(
-        included, tested.to_numpy(float)[:, 0], covariates, meaning, two_groups, sentence
+        included, tested.to_numpy(float)[:, 0], covariates, meaning, two_groups, sentence, warnings
     )
-
-
-def _smaller_group(tested: np.ndarray) -> int:
-    return int(np.unique(tested, return_counts=True)[1].min())
 
 
 def _metrics(results: Sequence[StoredResult], names: Sequence[str], n: int) -> pd.DataFrame:
@@ -147,35 +170,34 @@ def _difference(
     return replace(test, statistic=z_from_t(test.statistic, dof)), slope
 
 
-def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> Result:
-    options, inference = context.options, context.inference
+def plan(
+    results: Sequence[StoredResult], context: Context[GlmSettings]
+) -> tuple[list[str], Between | None, list[str]]:
+    """The labels of the regressors that all have, the model of `group_effect`, and warnings."""
     subjects = list(dict.fromkeys(each.subject for each in results))
     if len(subjects) < 2:
         raise DataError(
             "A group GLM needs two participants or more.", "Run more participants first."
         )
-    grid, warnings = shared_grid({each.label: each.grid() for each in results})
-    result = Result(grid, warnings=[*warnings, *wording.inference_warnings(inference)])
-    names, lacking = shared_names(results, "regressors")
-    if not names:
+    labels, warnings = shared_names(results, "regressors")
+    if not labels:
         raise DataError(
             "The participants have no regressor in common.",
             "Run them again with one settings file.",
         )
-    result.warnings += lacking
-    between = _between(subjects, context, options.group_effect) if options.group_effect else None
-    if between and between.two_groups and _smaller_group(between.tested) < _SMALL_GROUP:
-        result.warnings.append(
-            f"With fewer than {_SMALL_GROUP} participants in a group, the test between groups "
-            "can err twice as often as stated, or more."
-        )
-    if between and not between.included.all():
-        left_out = listing(
-            f"sub-{s}" for s, kept in zip(subjects, between.included, strict=True) if not kept
-        )
-        result.warnings.append(
-            f"Not in the test of {options.group_effect}, for lack of a value: {left_out}."
-        )
+    if not context.options.group_effect:
+        return labels, None, warnings
+    between = _between(subjects, context, context.options.group_effect)
+    return labels, between, warnings + between.warnings
+
+
+def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> Result:
+    options, inference = context.options, context.inference
+    names, between, notes = plan(results, context)
+    grid, warnings = shared_grid({each.label: each.grid() for each in results})
+    result = Result(grid, warnings=[*warnings, *wording.inference_warnings(inference), *notes])
+    subjects = {each.subject for each in results}
+    titles = {label: name for name, label in options.labels.items()}
 
     maps, phrases, n = MapReport(result, grid, inference), {}, len(subjects)
     means = [_one_sample(results, name, grid, context) for name in names]
@@ -183,8 +205,10 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
         names, together([own for own, _ in means]), means, strict=True
     ):
         question = "Where do the participants' effects consistently have one sign?"
-        phrases[name] = maps.add(name, "z", test, title=name, question=question, symbol="z")
-        result.maps.append(StatMap(name, "effect", mean, f"{name}: the participants' mean effect."))
+        title = titles.get(name, name)
+        phrases[title] = maps.add(name, "z", test, title=title, question=question, symbol="z")
+        about = f"{title}: the participants' mean effect."
+        result.maps.append(StatMap(name, "effect", mean, about))
     scope = wording.family_sentences(inference, len(names))
     if between:
         slopes = [
@@ -193,8 +217,8 @@ def analyse(results: Sequence[StoredResult], context: Context[GlmSettings]) -> R
         ]
         tests = together([own for own, _ in slopes])
         for name, test, (_, slope) in zip(names, tests, slopes, strict=True):
-            label = f"{name}By{contrast_label(options.group_effect or '').capitalize()}"
-            title = f"{name} [{between.meaning}]"
+            label = f"{name}By{plain_label(options.group_effect or '').capitalize()}"
+            title = f"{titles.get(name, name)} [{between.meaning}]"
             question = f"Where does the effect depend on {options.group_effect}?"
             phrases[title] = maps.add(label, "z", test, title=title, question=question, symbol="z")
             result.maps.append(StatMap(label, "effect", slope, f"{title}."))

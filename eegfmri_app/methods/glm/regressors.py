@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.run import EVENT_COLUMN, Run
-from eegfmri_app.core.words import count, listing, suggestion
+from eegfmri_app.core.words import column_name, count, listing, suggestion
 from eegfmri_app.eeg.montage import HEAD_CENTRE
 from eegfmri_app.errors import DataError, SettingsError
 from eegfmri_app.methods.context import Context
-from eegfmri_app.methods.events import task_events, unknown_conditions, with_durations
+from eegfmri_app.methods.events import (
+    require_few_enough_trials,
+    task_events,
+    unknown_conditions,
+    with_durations,
+)
 from eegfmri_app.methods.glm import measures
 from eegfmri_app.methods.glm.convolution import STEP, Basis
-from eegfmri_app.methods.glm.settings import POSTERIOR, Band, GlmSettings, contrast_label
+from eegfmri_app.methods.glm.settings import POSTERIOR, Band, GlmSettings
 from eegfmri_app.methods.pooling import cut_bands, named_channel, shared_cap
 
 _BEHIND_CENTRE = 0.05  # metres: the parietal row and what lies behind it
@@ -24,15 +29,12 @@ _MIN_TRIALS = 8
 @dataclass(frozen=True, eq=False)
 class Regressor:
     name: str
+    label: str  # in file names and tables
     description: str
     unit: str  # of its effect
     columns: list[np.ndarray]  # for each run, (volumes, shapes)
     # Of a modulator, for each run: the trials' responses (volumes, shapes, trials) and values.
     trials: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
-
-    @property
-    def label(self) -> str:
-        return contrast_label(self.name)
 
 
 def fine_times(run: Run) -> np.ndarray:
@@ -51,7 +53,11 @@ def _trusted(run: Run, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
 
 
 class Regressors:
-    def __init__(self, runs: Sequence[Run], context: Context[GlmSettings]) -> None:
+    """Without `measure_eeg`, those from the EEG are only checked, and left out of `all`."""
+
+    def __init__(
+        self, runs: Sequence[Run], context: Context[GlmSettings], measure_eeg: bool = True
+    ) -> None:
         self._runs, self._context, self._options = runs, context, context.options
         self._cap = shared_cap(runs)
         self._channels, self.warnings = self._cap.channels, [*self._cap.warnings]
@@ -61,13 +67,33 @@ class Regressors:
         self.modulated: list[pd.DataFrame] = []
         if options.erp or options.modulators:
             self.modulated = self._modulated_events()
-        self.all = [
-            *(self._power(name, band) for name, band in self._bands().items()),
-            *(self._erp(measure) for measure in options.erp),
+        bands = self._bands()
+        picked = {name: self._power_channels(name) for name in bands}
+        erp_rows = self._picked(options.erp_channels, "glm.erp_channels") if options.erp else []
+        self.all: list[Regressor] = []
+        if measure_eeg:
+            self.all += [self._power(name, band, picked[name]) for name, band in bands.items()]
+            self.all += [self._erp(measure, erp_rows) for measure in options.erp]
+        elif options.erp:  # as if every trial had a value of its own
+            self._modulator(options.erp[0], "", lambda _, events: events["onset"].to_numpy())
+        self.all += [
             *(self._event_column(name) for name in options.modulators),
             *(self._marked(name) for name in options.events),
             *(self._own_column(name) for name in options.columns),
         ]
+
+    def _regressor(
+        self,
+        name: str,
+        description: str,
+        unit: str,
+        columns: list[np.ndarray],
+        trials: Sequence[tuple[np.ndarray, np.ndarray]] = (),
+    ) -> Regressor:
+        label = self._options.labels[name]
+        if label != name and name not in description:
+            description += f", named '{name}'"
+        return Regressor(name, label, description, unit, columns, list(trials))
 
     def _bands(self) -> dict[str, Band]:
         key = None if self._options.power is None else "glm.power"
@@ -99,11 +125,15 @@ class Regressors:
             ]
 
         spread = np.concatenate(through(Basis())).std() or 1
-        return Regressor(name, description, "SD", [each / spread for each in through(self.basis)])
+        return self._regressor(
+            name, description, "SD", [each / spread for each in through(self.basis)]
+        )
 
-    def _power(self, name: str, band: Band) -> Regressor:
+    def _power_channels(self, name: str) -> list[int]:
         default = (POSTERIOR,) if name == "alpha" else ()
-        picked = self._picked(self._options.power_channels.get(name, default), "glm.power_channels")
+        return self._picked(self._options.power_channels.get(name, default), "glm.power_channels")
+
+    def _power(self, name: str, band: Band, picked: list[int]) -> Regressor:
         half, signals = measures.power_window(band) / 2, []
         for run in self._runs:
             times, power = measures.band_power(self._cap.data(run)[picked], run.eeg.sfreq, band)
@@ -127,6 +157,7 @@ class Regressors:
         conditions = chosen or self._context.inference.conditions
         events = task_events(self._runs, conditions, key, apart_from=self._options.events)
         self.warnings += unknown_conditions(events, chosen, key)
+        require_few_enough_trials(events, "glm.modulated")
         return with_durations(events, self._context.inference.event_duration)
 
     def _modulator(
@@ -166,13 +197,12 @@ class Regressors:
             for run, own in zip(self._runs, tables, strict=True)
         ]
         columns = [responses @ values for responses, values in trials]
-        return Regressor(
+        return self._regressor(
             name, f"{description} in {count(len(pooled), 'trial')}", "SD", columns, trials
         )
 
-    def _erp(self, kind: str) -> Regressor:
+    def _erp(self, kind: str, picked: list[int]) -> Regressor:
         options = self._options
-        picked = self._picked(options.erp_channels, "glm.erp_channels")
         window, baseline = options.erp_window, options.erp_baseline
         traces = {run: self._cap.data(run)[picked].mean(axis=0) for run in self._runs}
 
@@ -204,7 +234,7 @@ class Regressors:
         return self._modulator(kind, description, amplitude if kind == "amplitude" else latency)
 
     def _event_column(self, name: str) -> Regressor:
-        column = EVENT_COLUMN + name.strip().lower().replace(" ", "_").replace("-", "_")
+        column = EVENT_COLUMN + column_name(name)
         known = {each for run in self._runs for each in run.events if each.startswith(EVENT_COLUMN)}
         if column not in known:
             raise DataError(
@@ -225,12 +255,12 @@ class Regressors:
             )
         marked = [run.events[run.events["trial_type"] == name] for run in self._runs]
         columns = [
-            self.basis.of_events(
-                own["onset"].to_numpy(), own["duration"].to_numpy(), run.volume_times
-            ).sum(axis=2)
+            self.basis.of_all(own["onset"].to_numpy(), own["duration"].to_numpy(), run.volume_times)
             for run, own in zip(self._runs, marked, strict=True)
         ]
-        return Regressor(name, f"{count(sum(map(len, marked)), 'marked event')}", "event", columns)
+        return self._regressor(
+            name, f"{count(sum(map(len, marked)), 'marked event')}", "event", columns
+        )
 
     def _own_column(self, name: str) -> Regressor:
         pattern = self._options.columns_file or ""
@@ -243,4 +273,6 @@ class Regressors:
             return self._continuous(name, "a given column, convolved", held)
         centred = [(own - own.mean())[:, None] for own in values]
         spread = np.concatenate(centred).std() or 1
-        return Regressor(name, "a given column, as it is", "SD", [own / spread for own in centred])
+        return self._regressor(
+            name, "a given column, as it is", "SD", [own / spread for own in centred]
+        )

@@ -1,12 +1,14 @@
 """Settings of the EEG-informed GLM."""
 
-import re
+from collections import Counter
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from eegfmri_app.core.settings import (
     Band,
+    Conditions,
     EegSettings,
     Label,
     MethodSettings,
@@ -15,6 +17,7 @@ from eegfmri_app.core.settings import (
     require_in_band,
     setting,
 )
+from eegfmri_app.methods.glm.labels import contrast_labels
 
 CLASSIC_BANDS = {
     "delta": (1.0, 4.0),
@@ -24,11 +27,6 @@ CLASSIC_BANDS = {
     "gamma": (30.0, 45.0),
 }
 POSTERIOR = "posterior"
-
-
-def contrast_label(name: str) -> str:
-    """A user's name as it can stand in a file name: 'Stimulus/S 12' becomes 'StimulusS12'."""
-    return re.sub(r"[^A-Za-z0-9]", "", name) or "regressor"
 
 
 class GlmSettings(MethodSettings):
@@ -56,12 +54,16 @@ class GlmSettings(MethodSettings):
     erp_channels: Names = setting(("Pz",), "channels", "Averaged for the ERP.", min_length=1)
     erp_window: Band = setting((0.3, 0.5), "s", "[start, end] of the component after the onset.")
     erp_baseline: Band = setting((-0.2, 0.0), "s", "[start, end] of the baseline.")
-    modulators: Names = setting((), "columns", "Columns of events.tsv, as parametric modulators.")
-    modulated: Names | None = setting(
+    modulators: Conditions = setting(
+        (), "columns", "Columns of events.tsv, as parametric modulators."
+    )
+    modulated: Conditions | None = setting(
         None, "trial types", "The trials that erp and modulators apply to. Empty: the whole task."
     )
-    events: Names = setting((), "trial types", "Marked events, such as spikes; a regressor each.")
-    columns: Names = setting((), "columns", "Columns of columns_file; a regressor each.")
+    events: Conditions = setting(
+        (), "trial types", "Marked events, such as spikes; a regressor each."
+    )
+    columns: Conditions = setting((), "columns", "Columns of columns_file; a regressor each.")
     columns_file: str | None = setting(
         None, "path pattern", "A table for each run, with one row a volume.", "input"
     )
@@ -106,11 +108,11 @@ class GlmSettings(MethodSettings):
         for name in ("erp_window", "erp_baseline"):
             if not -30 <= getattr(self, name)[0] < getattr(self, name)[1] <= 30:
                 raise ValueError(f"{name} must be [start, end] in seconds")
-        labels = [contrast_label(name).lower() for name in self.regressor_names]
-        if not labels or len(set(labels)) < len(labels):
-            raise ValueError("there must be regressors, with names that differ in their letters")
-        for name in {"time", "volume"} & set(map(contrast_label, self.regressor_names)):
-            raise ValueError(f"'{name}' is a column of the output, so no regressor may be named so")
+        if not self.regressor_names:
+            raise ValueError("there must be a regressor")
+        for name, times in Counter(self.regressor_names).items():
+            if times > 1:
+                raise ValueError(f"two regressors are named '{name}'")
         if self.columns and not self.columns_file:
             raise ValueError("columns needs columns_file")
         if len(set(self.lags)) < len(self.lags):
@@ -128,6 +130,25 @@ class GlmSettings(MethodSettings):
     @property
     def regressor_names(self) -> list[str]:
         return [*self.chosen_bands, *self.erp, *self.modulators, *self.events, *self.columns]
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """For each regressor's name, its label in file names and tables."""
+        return contrast_labels(self.regressor_names)
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if not self.chosen_bands:
+            yield "power_scale", "there is no regressor of band power"
+        if not self.erp:
+            for key in ("erp_channels", "erp_window", "erp_baseline"):
+                yield key, "glm.erp is empty"
+        if not self.erp and not self.modulators:
+            yield "modulated", "glm.erp and glm.modulators are empty"
+        if not self.columns:
+            for key in ("columns_file", "convolve_columns"):
+                yield key, "glm.columns is empty"
+        if self.hrf != "lags":
+            yield "lags", "glm.hrf is not lags"
 
     def bands(self, eeg: EegSettings) -> list[Band]:
         return list(self.chosen_bands.values())

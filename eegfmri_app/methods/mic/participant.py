@@ -12,7 +12,12 @@ from eegfmri_app.eeg.filters import band_pass
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import Design, build_design
-from eegfmri_app.methods.events import responses, task_events, with_durations
+from eegfmri_app.methods.events import (
+    require_few_enough_trials,
+    responses,
+    task_events,
+    with_durations,
+)
 from eegfmri_app.methods.mic import hierarchy
 from eegfmri_app.methods.mic.recording import BETWEEN_RUNS, Recording, reduce_bold, trial_products
 from eegfmri_app.methods.mic.settings import MicSettings
@@ -46,6 +51,7 @@ def _trials(runs: Sequence[Run], context: Context[MicSettings]) -> tuple[str, li
     trials = with_durations(
         task_events(runs, [name], "mic.condition"), context.inference.event_duration
     )
+    require_few_enough_trials(trials, "mic.condition")
     return name, [
         own[own["onset"].between(run.volume_onsets[0] - 10, run.volume_times[-1])].drop_duplicates(
             "onset"
@@ -86,14 +92,15 @@ def _other_conditions(design: Design, name: str) -> np.ndarray:
     return design.stack(columns)
 
 
-def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
+def choose_trials(
+    runs: Sequence[Run], context: Context[MicSettings]
+) -> tuple[Design, str, list[pd.DataFrame], list[np.ndarray]]:
+    """The design, the trial type, and for each of the design's runs the trials and the usable."""
     options = context.options
     design = build_design(
         runs, [~run.censored for run in runs], context.inference, models_task=False
     )
     runs, (name, trials) = design.runs, _trials(design.runs, context)
-    grid, warnings = shared_grid({run.name: run.grid for run in runs})
-    cap = shared_cap(runs)
     onsets = [own["onset"].to_numpy() for own in trials]
     usable = [_usable(run, own, options.epoch) for run, own in zip(runs, onsets, strict=True)]
     usable = [own & (own.sum() >= _MIN_IN_A_RUN) for own in usable]
@@ -104,6 +111,16 @@ def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
             f"hierarchy needs {MIN_TRIALS}.",
             "Check mic.condition, the EEG's bad segments and the censored volumes.",
         )
+    return design, name, trials, usable
+
+
+def analyse(runs: Sequence[Run], context: Context[MicSettings]) -> Result:
+    options = context.options
+    design, name, trials, usable = choose_trials(runs, context)
+    runs, good = design.runs, np.concatenate(usable)
+    grid, warnings = shared_grid({run.name: run.grid for run in runs})
+    cap = shared_cap(runs)
+    onsets = [own["onset"].to_numpy() for own in trials]
     latencies = np.arange(*options.epoch, 1 / (_SAMPLES_PER_CYCLE * options.low_pass)).round(9)
     epochs = [
         _epochs(run, cap, own[kept], latencies, options.low_pass)

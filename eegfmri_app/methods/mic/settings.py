@@ -4,7 +4,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from eegfmri_app.core.settings import EegSettings, MethodSettings, OneOrMore, setting
+from eegfmri_app.core.settings import (
+    Condition,
+    EegSettings,
+    InferenceSettings,
+    MethodSettings,
+    OneOrMore,
+    setting,
+)
 
 Who = Annotated[str, Field(pattern=r"^(sub-[^_]+|group)(_ses-[^_]+)?_task-[^_]+$")]
 Numbers = Annotated[tuple[PositiveInt, ...], OneOrMore]
@@ -13,7 +20,7 @@ Numbers = Annotated[tuple[PositiveInt, ...], OneOrMore]
 class MicSettings(MethodSettings):
     """The MIC hierarchy: ERP components and BOLD networks, matched over trials and in space."""
 
-    condition: str | None = setting(None, "trial type", "The trials. Empty: the only type.")
+    condition: Condition | None = setting(None, "trial type", "The trials. Empty: the only type.")
     epoch: tuple[float, float] = setting(
         (-0.2, 0.8), "s", "[start, end]; before 0 is the baseline."
     )
@@ -59,6 +66,9 @@ class MicSettings(MethodSettings):
                 "epoch must begin 0.05 s or more before 0, and end 0.1 s or more after"
             )
         return self
+
+    def ignored_inference(self, inference: InferenceSettings) -> set[str]:
+        return {"task_covariates", "task_model"}
 
     def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
         return [(eeg.high_pass, self.low_pass)]

@@ -150,21 +150,31 @@ def _membership(members: Sequence[Member], atoms: Sequence[Sequence[Member]]) ->
     return Table("components", "Matched atoms", frame, _MEMBERS, "eeg")
 
 
-def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> Result:
-    inference, subjects = context.inference, list(dict.fromkeys(each.subject for each in results))
-    if (n_subjects := len(subjects)) < 2:
+def shared_axes(
+    results: Sequence[StoredResult],
+) -> tuple[list[str], list[list[int]], np.ndarray, list[str]]:
+    """The channels that all have, where each has them, the frequencies, and warnings."""
+    if len({each.subject for each in results}) < 2:
         raise DataError(
             "Group N-PLS needs two participants or more.", "Run more participants first."
         )
-    grid, warnings = shared_grid({each.label: each.grid() for each in results})
     rows, lost = shared_channels([each.facts["channels"] for each in results])
     channels = [results[0].facts["channels"][row] for row in rows[0]]
-    positions, frequencies = np.array(results[0].array("positions"))[rows[0]], _frequencies(results)
+    frequencies = _frequencies(results)
     if min(len(channels), len(frequencies)) < 3:
         raise DataError(
             "The participants share too few channels or frequencies to match their atoms.",
             "Choose participants who were recorded and filtered alike.",
         )
+    return channels, rows, frequencies, lost
+
+
+def analyse(results: Sequence[StoredResult], context: Context[NplsSettings]) -> Result:
+    inference, subjects = context.inference, list(dict.fromkeys(each.subject for each in results))
+    n_subjects = len(subjects)
+    channels, rows, frequencies, lost = shared_axes(results)
+    grid, warnings = shared_grid({each.label: each.grid() for each in results})
+    positions = np.array(results[0].array("positions"))[rows[0]]
     members = _members(results, rows, frequencies)
     atoms = _common_atoms(members, context.options.step, n_subjects)
     result = Result(grid, warnings=[*warnings, *lost, *wording.inference_warnings(inference)])

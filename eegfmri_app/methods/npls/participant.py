@@ -36,15 +36,19 @@ _GAP_SECONDS = 16  # between training and test, for the HRF to pass
 _MARGIN = 2
 
 
+def require_room_for(atoms: int, shape: Sequence[int]) -> None:
+    if atoms > min(shape):
+        raise DataError(
+            f"npls.atoms is {atoms}, more than the {min(shape)} channels or frequencies.",
+            "Lower it, or leave it empty.",
+        )
+
+
 def _parafac(spectra: np.ndarray, options: NplsSettings) -> tuple[list[Parafac], Parafac]:
     """The models that were tried, and the one with as many atoms as N-PLS will have."""
     models, supported = explore(spectra)
     wanted = options.atoms or supported
-    if wanted > min(spectra.shape):
-        raise DataError(
-            f"npls.atoms is {wanted}, more than the {min(spectra.shape)} channels or frequencies.",
-            "Lower it, or leave it empty.",
-        )
+    require_room_for(wanted, spectra.shape)
     if wanted > len(models):
         models.append(fit_parafac(spectra, wanted))
     return models, next(model for model in models if model.n_atoms == wanted)

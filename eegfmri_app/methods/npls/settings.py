@@ -1,10 +1,18 @@
 """Settings of N-PLS."""
 
+from collections.abc import Iterator
 from typing import Literal, Self
 
 from pydantic import model_validator
 
-from eegfmri_app.core.settings import EegSettings, MethodSettings, Names, require_in_band, setting
+from eegfmri_app.core.settings import (
+    EegSettings,
+    InferenceSettings,
+    MethodSettings,
+    Names,
+    require_in_band,
+    setting,
+)
 
 USUAL_BAND = (1.0, 45.0)
 AVERAGE = "average"
@@ -52,6 +60,14 @@ class NplsSettings(MethodSettings):
             if len(set(pair.split("-"))) != 2 or pair.count("-") != 1:
                 raise ValueError(f"bipolar needs pairs such as T6-O2, not '{pair}'")
         return self
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if self.bipolar:
+            yield "reference", "npls.bipolar is given"
+
+    def ignored_inference(self, inference: InferenceSettings) -> set[str]:
+        own = {"null_model"} if self.test == "bootstrap" else set()
+        return own | super().ignored_inference(inference)
 
     def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
         return [self.band or USUAL_BAND]

@@ -17,7 +17,7 @@ from eegfmri_app.methods.npls import spectra
 from eegfmri_app.methods.npls.montage import Montage, choose_montage
 from eegfmri_app.methods.npls.parafac import explore
 from eegfmri_app.methods.npls.settings import USUAL_BAND, NplsSettings
-from eegfmri_app.methods.pooling import shared_band, shared_cap
+from eegfmri_app.methods.pooling import Cap, shared_band, shared_cap
 
 _SHORTEST_SEGMENT = 2.0  # seconds; a shorter one cannot resolve the rhythms
 _OUTLIER_ROUNDS = 3
@@ -140,13 +140,20 @@ def _drop_outliers(
     return rounds[0][0], rounds[0][1]
 
 
+def choose_axes(
+    runs: Sequence[Run], options: NplsSettings, inference: InferenceSettings
+) -> tuple[Design, Cap, Montage, np.ndarray]:
+    """The volumes, the channels with their derivations, and the frequencies."""
+    design = _design(runs, inference)
+    frequencies, cap = _frequencies(design.runs, options), shared_cap(design.runs)
+    return design, cap, choose_montage(cap.channels, cap.positions, options), frequencies
+
+
 def build_tensor(
     runs: Sequence[Run], options: NplsSettings, inference: InferenceSettings
 ) -> Tensor:
-    design = _design(runs, inference)
-    runs, frequencies = design.runs, _frequencies(design.runs, options)
-    cap = shared_cap(runs)
-    montage, warnings = choose_montage(cap.channels, cap.positions, options), [*cap.warnings]
+    design, cap, montage, frequencies = choose_axes(runs, options, inference)
+    runs, warnings = design.runs, [*cap.warnings]
     power, good = {}, {}
     for run, events in zip(runs, design.events, strict=True):
         signals = montage.of_channels.astype(np.float32) @ cap.data(run)

@@ -24,7 +24,8 @@ def _motion(results: Sequence[StoredResult]) -> tuple[np.ndarray | None, list[st
     return np.array([each.facts["displacement"] for each in results]), []
 
 
-def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> Result:
+def shared_parts(results: Sequence[StoredResult]) -> tuple[list[str], list[str], list[str]]:
+    """The regions and the measures that all have, and warnings."""
     (regions, lost), (measures, lacking) = (
         shared_names(results, "regions"),
         shared_names(results, "measures"),
@@ -34,6 +35,11 @@ def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> 
             "The participants share too few regions or bands.",
             "Run them with one atlas, and filtered alike.",
         )
+    return regions, measures, [*lost, *lacking]
+
+
+def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> Result:
+    regions, measures, lacking = shared_parts(results)
 
     # Each one's own shrinkage follows their number of volumes in both modalities alike, and so
     # would pass for a relation between them.
@@ -63,6 +69,6 @@ def analyse(results: Sequence[StoredResult], context: Context[SccaSettings]) -> 
     motion, unknown = _motion(results)
     subjects = [each.subject for each in results]
     result = relate(Cohort(subjects, regions, centres, matrices, True, motion), context)
-    result.warnings += [*lost, *lacking, *unknown]
+    result.warnings += [*lacking, *unknown]
     result.methods.insert(0, "Everyone's covariances were shrunk alike, by the median amount.")
     return result

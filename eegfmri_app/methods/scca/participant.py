@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.covariance import ledoit_wolf_shrinkage
 
-from eegfmri_app.bold.parcellation import desikan_killiany
-from eegfmri_app.core.grid import is_mni
+from eegfmri_app.bold.parcellation import Parcellation, desikan_killiany
+from eegfmri_app.core.grid import Grid, is_mni
 from eegfmri_app.core.result import Figure, Result, Table
 from eegfmri_app.core.run import Run
+from eegfmri_app.core.settings import Band
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.errors import DataError
 from eegfmri_app.methods import wording
@@ -109,11 +110,11 @@ def _tables(precisions: dict[str, np.ndarray], regions: list[str], atlas: str) -
     ]
 
 
-def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
-    options, inference = context.options, context.inference
-    design = lagged_design(runs, [0.0], lambda run: run.tr, inference)
-    runs, basis = design.runs, design.covariates(inference.task_covariates)
-    grid, warnings = shared_grid({run.name: run.grid for run in runs})
+def choose_regions(
+    runs: Sequence[Run], grid: Grid, context: Context[SccaSettings]
+) -> tuple[Parcellation, str, list[str], np.ndarray]:
+    """The atlas, its description, and what `covered_regions` gives."""
+    options = context.options
     atlas = context.inputs.parcellation(options.atlas, runs[0])
     source = (
         "the given atlas"
@@ -127,12 +128,24 @@ def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
                 "Give one in scca.atlas.",
             )
         atlas, source = desikan_killiany(), source.replace("participant", "template")
-    regions, inside = covered_regions(atlas, grid, options.min_coverage)
+    return atlas, source, *covered_regions(atlas, grid, options.min_coverage)
+
+
+def choose_bands(runs: Sequence[Run], options: SccaSettings) -> tuple[dict[str, Band], list[str]]:
+    key = "scca.power" if options.power else None
+    return cut_bands(runs, options.power or PAPER_BANDS, key, narrowest=0.5)
+
+
+def analyse(runs: Sequence[Run], context: Context[SccaSettings]) -> Result:
+    options, inference = context.options, context.inference
+    design = lagged_design(runs, [0.0], lambda run: run.tr, inference)
+    runs, basis = design.runs, design.covariates(inference.task_covariates)
+    grid, warnings = shared_grid({run.name: run.grid for run in runs})
+    atlas, source, regions, inside = choose_regions(runs, grid, context)
     if outside := [name for name in atlas.regions if name not in regions]:
         warnings.append(f"Left out, as BOLD hardly covers them: {listing(outside)}.")
     head, rows, notes = choose_head(runs, atlas, regions, context)
-    key = "scca.power" if options.power else None
-    bands, cuts = cut_bands(runs, options.power or PAPER_BANDS, key, narrowest=0.5)
+    bands, cuts = choose_bands(runs, options)
     covariances = {
         FMRI: _estimate(design.stack(lambda run: run.grid.within(run.bold, grid) @ inside), basis)
     }

@@ -88,14 +88,18 @@ def _frequencies(
     return found
 
 
-def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
-    options, subjects = context.options, list(dict.fromkeys(cohort.subjects))
-    if (n := len(subjects)) < _MIN_PARTICIPANTS:
+def require_enough_participants(n: int) -> None:
+    if n < _MIN_PARTICIPANTS:
         raise DataError(
             f"sCCA relates differences between people, and needs {_MIN_PARTICIPANTS}; there are "
             f"{n}.",
             "Run more participants first.",
         )
+
+
+def relate(cohort: Cohort, context: Context[SccaSettings]) -> Result:
+    options, subjects = context.options, list(dict.fromkeys(cohort.subjects))
+    require_enough_participants(n := len(subjects))
     if len(cohort.regions) < MIN_REGIONS:
         raise DataError(f"sCCA needs {MIN_REGIONS} regions or more.", "Use a finer atlas.")
     result, definite = Result(), all(map(is_positive_definite, cohort.matrices.values()))

@@ -4,7 +4,14 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from eegfmri_app.core.settings import EegSettings, Label, MethodSettings, require_in_band, setting
+from eegfmri_app.core.settings import (
+    EegSettings,
+    InferenceSettings,
+    Label,
+    MethodSettings,
+    require_in_band,
+    setting,
+)
 
 FMRI = "fmri"
 PAPER_BANDS = {
@@ -80,6 +87,10 @@ class SccaSettings(MethodSettings):
             if not 0 < low <= high - 0.5 or name.lower() == FMRI:
                 raise ValueError(f"the band {name} must be [low, high], and not be named fmri")
         return self
+
+    def ignored_inference(self, inference: InferenceSettings) -> set[str]:
+        of_maps = {"permutations", "correction", "min_cluster_size", "null_model"}
+        return of_maps | super().ignored_inference(inference)
 
     def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
         return list((self.power or PAPER_BANDS).values())

@@ -12,7 +12,7 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.methods.context import Context
 from eegfmri_app.methods.design import Design, lagged_design
 from eegfmri_app.methods.events import stimulus_share
-from eegfmri_app.methods.pooling import named_channel, shared_cap
+from eegfmri_app.methods.pooling import Cap, named_channel, shared_band, shared_cap
 from eegfmri_app.methods.xmcc import features
 from eegfmri_app.methods.xmcc.analysis import batches, target_factor
 from eegfmri_app.methods.xmcc.recording import Model, Recording, Stimuli
@@ -60,7 +60,6 @@ def _run_features(
     run: Run, options: XmccSettings, rows: Sequence[int], reference: int | None
 ) -> np.ndarray:
     """(volumes, lags, features, channels), each from the EEG one lag before the volume."""
-    options.check_band(run.eeg.band)
     eeg, sfreq = run.eeg.data[list(rows)], run.eeg.sfreq
     centres = run.volume_times[:, None] - np.array(options.lags)
     values = {}
@@ -151,16 +150,26 @@ def _timing_warnings(design: Design, windows: Mapping[float, features.Windows]) 
     return warnings
 
 
+def choose_data(
+    runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]
+) -> tuple[Design, Cap, str | None, np.ndarray]:
+    """The volumes, the channels, the reference of iPLI, and the target's voxels."""
+    options = context.options
+    design = lagged_design(runs, options.lags, lambda run: _span(run, options), context.inference)
+    options.check_band(shared_band(design.runs))
+    cap, reference = shared_cap(design.runs), None
+    if "ipli" in options.features:
+        reference = _ipli_reference(options, cap.channels, cap.positions)
+    for name in options.fixed_channels or ():
+        named_channel(name, cap.channels, "xmcc.fixed_channels")
+    return design, cap, reference, _target(context, grid)
+
+
 def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> Extraction:
     options, inference = context.options, context.inference
-
-    design = lagged_design(runs, options.lags, lambda run: _span(run, options), inference)
-    cap = shared_cap(design.runs)
+    design, cap, reference, target = choose_data(runs, grid, context)
     channels, positions = cap.channels, cap.positions
-    reference, reference_row = None, None
-    if "ipli" in options.features:
-        reference = _ipli_reference(options, channels, positions)
-        reference_row = channels.index(reference)
+    reference_row = channels.index(reference) if reference else None
     stacked = design.stack(lambda run: _run_features(run, options, cap.rows[run], reference_row))
     values = np.moveaxis(stacked, 0, 1)
     bold = design.bold(grid)
@@ -187,7 +196,7 @@ def extract(runs: Sequence[Run], grid: Grid, context: Context[XmccSettings]) -> 
         main=main,
         beyond_task=beyond_task,
         stimuli=stimuli,
-        target=_target(context, grid),
+        target=target,
         surrogates=surrogates,
         lag_of_draw=np.zeros(len(surrogates), dtype=int),
     )

@@ -1,11 +1,13 @@
 """Settings of xMCC."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from eegfmri_app.core.settings import (
     EegSettings,
+    InferenceSettings,
     MethodSettings,
     Names,
     OneOrMore,
@@ -130,6 +132,24 @@ class XmccSettings(MethodSettings):
     @property
     def is_steady_state(self) -> bool:
         return set(self.features) != {"power"}
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if not self.is_steady_state:
+            for key in ("frequency", "window"):
+                yield key, "xmcc.features has only power"
+        if "power" not in self.features:
+            yield "band", "xmcc.features lacks power"
+        if "ipli" not in self.features:
+            yield "ipli_reference", "xmcc.features lacks ipli"
+        if self.lag != "roi":
+            yield "lag_candidates", "xmcc.lag is not roi"
+        if self.roi_center is None:
+            yield "roi_radius", "there is no xmcc.roi_center"
+        if self.has_roi:
+            yield "target_share", "an ROI is given"
+
+    def ignored_inference(self, inference: InferenceSettings) -> set[str]:
+        return set()  # its maps of the task need the task's model in any case
 
     def bands(self, eeg: EegSettings) -> list[tuple[float, float]]:
         bands = [self.band] if "power" in self.features else []
