@@ -17,7 +17,7 @@ Entities = Mapping[str, str]
 RUN_KEYS = ("session", "task", "run")
 # The entities that tell one acquisition from another.
 ACQUISITION_KEYS = (*RUN_KEYS, "acquisition", "ceagent", "reconstruction", "direction")
-_NOT_INHERITED = {"suffix", "extension", "datatype"}
+_NOT_INHERITED = {"suffix", "extension", "datatype", "unparsed"}
 
 
 @cache
@@ -39,7 +39,16 @@ def parse_name(name: str) -> dict[str, str]:
     found = parse_file_entities(f"/{name}", entities=_definitions())
     if cohort := re.search(r"_cohort-([A-Za-z0-9]+)", name):  # pybids does not know it
         found["cohort"] = cohort[1]
-    return {key: str(value) for key, value in found.items()}
+    entities = {key: str(value) for key, value in found.items()}
+    # pybids passes over what it cannot parse, so that run2 would count as no run label at all.
+    parts = name.partition(".")[0].split("_")[:-1]
+    if unparsed := [part for part in parts if part.partition("-")[2] not in entities.values()]:
+        entities["unparsed"] = "_".join(unparsed)
+    return entities
+
+
+def _unparsed(entities: Entities) -> set[str]:
+    return set(filter(None, entities.get("unparsed", "").split("_")))
 
 
 def label(entities: Entities) -> str:
@@ -123,6 +132,7 @@ class Index:
                 for file in self._listing(folder)
                 if file.path.name.endswith(suffix + extension)
                 and file.get("suffix") in (suffix, None)
+                and _unparsed(file.entities) <= _unparsed(entities) | {"eeg", "bold"}
                 and all(
                     same_label(key, value, entities.get(key))
                     for key, value in file.entities.items()

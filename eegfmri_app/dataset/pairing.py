@@ -10,6 +10,7 @@ from eegfmri_app.dataset.pair_times import Claim, check_times
 from eegfmri_app.dataset.preprocessed import BoldFiles, PreprocessedBold
 from eegfmri_app.dataset.recordings import EegFiles, eeg_files, find_recordings
 from eegfmri_app.dataset.selection import Selection
+from eegfmri_app.dataset.unused_files import unused_notes
 from eegfmri_app.errors import AppError, DataError, MissingInputError
 
 _TASK = ("session", "task")
@@ -42,7 +43,7 @@ class Pairing:
 
     pairs: list[Pair] = field(default_factory=list)
     unpaired: list[str] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)  # of the validator, and on the choice of BOLD
+    findings: list[str] = field(default_factory=list)  # warnings on files, names and times
     problems: list[AppError] = field(default_factory=list)
 
 
@@ -206,5 +207,10 @@ def find_pairs(
     lone_eeg = [claim.recording.path.name for claim in claims if not claim.scans]
     if lone_eeg or lone_bold:
         pairing.unpaired.append(_unpaired_message(lone_eeg, lone_bold))
+    analysed = [pair.bold for pair in pairing.pairs]
+    unused = unused_notes(index, preprocessed, analysed, selection, settings)
+    pairing.findings += unused
+    if not pairing.pairs:  # there is no report then, and these may be the cause
+        pairing.unpaired += unused
     _check_times(pairing, index, preprocessed, settings)
     return pairing

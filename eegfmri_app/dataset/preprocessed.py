@@ -79,7 +79,11 @@ class PreprocessedBold:
         # Of a run's echoes: the one that the filter chose, else the second, which is near 30 ms.
         self._raw_runs = sorted(
             runs,
-            key=lambda file: (not _chosen(file, selection), file.get("echo") not in (None, "2")),
+            key=lambda file: (
+                not _chosen(file, selection),
+                file.get("echo") not in (None, "2"),
+                "unparsed" in file.entities,
+            ),
         )
         self._index: Index | None = None
         self._files: list[BidsFile] = []

@@ -95,13 +95,19 @@ def _without_placeholders(rows: list[Row]) -> list[Row]:
     return [row for row in rows if runs_at[start(row)] == 1]
 
 
+def is_scans_table(path: Path, subject: str) -> bool:
+    """By its name and its folder."""
+    is_named = re.fullmatch(rf"(sub-{subject}_)?(ses-[^_]+_)?scans\.tsv", path.name)
+    return bool(is_named) and path.parent.name.startswith(("sub-", "ses-"))
+
+
 def read_scans(index: Index) -> ScansTable:
     """Read a participant's scans.tsv and those of their sessions. Faults are only warnings."""
     scans, top = ScansTable(), index.root / f"sub-{index.subject}"
     folders = {top / f"ses-{session}": session for session in index.sessions()}
     for folder in [*folders, top]:
         for name in names_in(folder):
-            if not re.fullmatch(rf"({top.name}_)?(ses-[^_]+_)?scans\.tsv", name):
+            if not is_scans_table(folder / name, index.subject):
                 continue
             try:
                 _add(folder / name, folders.get(folder), scans)
