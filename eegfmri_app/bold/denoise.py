@@ -49,6 +49,14 @@ def drift_cosines(n_volumes: int, tr: float, high_pass: float) -> np.ndarray:
     return np.cos(np.pi * np.outer(np.arange(n_volumes) + 0.5, np.arange(order + 1)) / n_volumes)
 
 
+def drift_cosines_at(onsets: np.ndarray, tr: float, high_pass: float) -> np.ndarray:
+    """The same for volumes that begin at uneven `onsets`, in seconds, and last about `tr`."""
+    since = onsets - onsets[0]
+    duration = since[-1] + tr
+    order = min(int(2 * duration * high_pass), len(onsets) - 1)
+    return np.cos(np.pi * np.outer((since + tr / 2) / duration, np.arange(order + 1)))
+
+
 def regress_out(bold: np.ndarray, nuisance: np.ndarray, kept: np.ndarray) -> None:
     """Subtract in place the fit of `nuisance` to the `kept` volumes."""
     norms = np.linalg.norm(nuisance[kept], axis=0)

@@ -1,7 +1,7 @@
 """When each BOLD volume began, on the EEG's clock."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,17 @@ import pandas as pd
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset import events, volume_count
 from eegfmri_app.dataset.bold_timing import BoldTiming
-from eegfmri_app.dataset.markers import Candidate, Train, own_train, train_of
-from eegfmri_app.dataset.volume_count import MOST_DUMMY_SCANS, FirstVolume
+from eegfmri_app.dataset.markers import (
+    MOST_DUMMY_SCANS,
+    Candidate,
+    Train,
+    is_usual_name,
+    own_train,
+    train_of,
+    within,
+)
+from eegfmri_app.dataset.uneven import Match
+from eegfmri_app.dataset.volume_count import FirstVolume
 from eegfmri_app.eeg.scanner.scans import ASSUMED_LANDMARKS, Scan
 from eegfmri_app.errors import DataError
 
@@ -26,9 +35,10 @@ class Evidence:
     """What is known of one run's timing."""
 
     path: Path
-    duration: float
+    recorded: np.ndarray  # (pieces, 2): when the EEG was recording
     markers: Mapping[str, np.ndarray]
     marker: Candidate | None  # the one that marks volumes or slices
+    matches: Sequence[Match]  # in its place, the markers that follow uneven volumes
     scans: Sequence[Scan]  # that the gradient artifact shows
     eeg_events: pd.DataFrame  # on the EEG's clock
     scanner_events: pd.DataFrame  # on the scanner's
@@ -36,11 +46,12 @@ class Evidence:
     position: int  # of this run among them
     dummy_scans: int | None  # set by hand
     offset: float | None
+    is_named: bool  # whether sync.marker chose the marker
 
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Volume `k` of the raw BOLD run began at `start + k * period`."""
+    """The raw BOLD run began at `start`, and its TR lasted `period` s, on the EEG's clock."""
 
     start: float
     period: float
@@ -48,6 +59,13 @@ class Clock:
     reason: str  # and why these are the volumes of the BOLD file
     train: Train | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def since(self, origin: float) -> "Clock":
+        """The same with times counted from `origin`."""
+        train = self.train
+        if train:
+            train = replace(train, start=train.start - origin, times=train.times - origin)
+        return replace(self, start=self.start - origin, train=train)
 
 
 def _this_runs_train(trains: list[Train], source: str, evidence: Evidence) -> Train:
@@ -62,20 +80,40 @@ def _this_runs_train(trains: list[Train], source: str, evidence: Evidence) -> Tr
         )
         train = long[evidence.position] if in_order else None
     if train is None:
+        remedy = "List its scans in pairing.pairs, or set sync.offset to each run's first volume."
+        if max(each.n_volumes for each in trains) < min(counts) - 2:
+            # One offset would time only one of the parts.
+            remedy = (
+                "None of these is the whole run. Check the pairing, and the TR; if the EEG was "
+                "cut, use the recording from before that, or a format that marks the cuts."
+            )
         raise DataError(
             f"by {source} it holds scans of {listing(each.n_volumes for each in trains)} volumes, "
             f"but its BOLD has {listing(counts)}.",
-            "List its scans in pairing.pairs, or set sync.offset to each run's first volume.",
+            remedy,
             evidence.path,
         )
     return train
 
 
+def _too_few(train: Train, timing: BoldTiming, evidence: Evidence) -> DataError:
+    return DataError(
+        f"it shows only {count(train.n_volumes, 'volume')} of the BOLD run's {timing.n_acquired}, "
+        "though it was recording before and after them.",
+        "Check the pairing. If markers were lost at the start or the end, set sync.offset to the "
+        "time of the BOLD file's first volume. If whole TRs were cut out of the EEG, no offset "
+        "is right: use the recording from before that, or a format that marks the cuts.",
+        evidence.path,
+    )
+
+
 def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> FirstVolume:
     surplus = train.n_volumes - timing.n_acquired
     if evidence.dummy_scans is not None:
-        goes_on = train.onset(train.n_volumes + 1) < evidence.duration
-        if evidence.dummy_scans > surplus and goes_on and train.start > train.period:
+        is_whole = not any(volume_count.unseen_ends(train, evidence.recorded))
+        if evidence.dummy_scans > surplus and is_whole and surplus < 0:
+            raise _too_few(train, timing, evidence)
+        if evidence.dummy_scans > surplus and is_whole:
             raise DataError(
                 f"it shows {count(train.n_volumes, 'volume')}, too few for sync.dummy_scans of "
                 f"{evidence.dummy_scans} and the BOLD run's {timing.n_acquired}.",
@@ -95,15 +133,20 @@ def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> First
         or volume_count.by_sidecar(surplus, timing)
         or (
             scan
-            and volume_count.by_artifact(train, timing.n_acquired, scan, marked, evidence.duration)
+            and volume_count.by_artifact(train, timing.n_acquired, scan, marked, evidence.recorded)
         )
-        or volume_count.by_default(train, surplus, evidence.duration)
+        or volume_count.by_default(train, surplus, evidence.recorded)
     )
+    if not first and surplus < 0 and not any(volume_count.unseen_ends(train, evidence.recorded)):
+        raise _too_few(train, timing, evidence)
     if not first:
+        remedy = _COUNT_REMEDY
+        if surplus < 0:  # the EEG may lack both ends, and dummy scans cannot say that
+            remedy = "Set sync.offset to the time of the BOLD file's first volume in the EEG."
         raise DataError(
             f"it shows {count(train.n_volumes, 'volume')}, but the BOLD run has "
             f"{timing.n_acquired}, and nothing tells which are which.",
-            _COUNT_REMEDY,
+            remedy,
             evidence.path,
         )
     return first
@@ -134,11 +177,52 @@ def _from_trains(trains: list[Train], source: str, timing: BoldTiming, evidence:
     )
 
 
+def _from_match(match: Match, timing: BoldTiming, evidence: Evidence) -> Clock:
+    if not match.is_unique:
+        raise DataError(
+            f"its marker '{match.name}' fits the BOLD run's VolumeTiming from more than one start.",
+            _COUNT_REMEDY,
+            evidence.path,
+        )
+    warnings = []
+    if not (is_usual_name(match.name) or evidence.is_named):
+        warnings.append(by_pace_alone(match.name, evidence.path))
+    reason = f"{len(match.train.times)} markers follow VolumeTiming, with {match.n_before} before"
+    source = f"volume marker '{match.name}'"
+    return Clock(match.train.start, match.train.period, source, reason, match.train, warnings)
+
+
+def by_pace_alone(marker: str, path: Path) -> str:
+    return (
+        f"{path.name}: '{marker}' was taken for the scanner's marker by its pace "
+        "alone. If it is a stimulus, every map is wrong; if not, confirm it in sync.marker."
+    )
+
+
+def _by_hand(offset: float, timing: BoldTiming, evidence: Evidence) -> Clock:
+    """The EEG's clock may drift, and its artifact or markers show by how much."""
+    trains = evidence.marker.trains if evidence.marker else []
+    trains = [*trains, *(each.train for each in evidence.matches[:1])]
+    periods = [scan.period for scan in evidence.scans] + [train.period for train in trains]
+    period, warnings = periods[0] if periods else timing.tr, []
+    onsets = offset + timing.onsets * period / timing.tr
+    onsets = onsets[within(onsets, evidence.recorded)]
+    if trains and len(onsets):
+        lags = events.distance_to_nearest(onsets, np.concatenate([each.times for each in trains]))
+        if n_off := int((np.abs(lags - np.median(lags)) > events.NEARBY).sum()):
+            warnings.append(
+                f"{evidence.path.name}: with sync.offset, {count(n_off, 'volume')} have no marker, "
+                "or are out of step with theirs. Unless markers were lost, they are mistimed."
+            )
+    return Clock(offset, period, "sync.offset", "set by hand", None, warnings)
+
+
 def join_clocks(timing: BoldTiming, evidence: Evidence) -> Clock:
     """By hand, else by markers, else by the gradient artifact, else by events on both clocks."""
     if evidence.offset is not None:
-        period = evidence.scans[0].period if evidence.scans else timing.tr
-        return Clock(evidence.offset, period, "sync.offset", "set by hand")
+        return _by_hand(evidence.offset, timing, evidence)
+    if evidence.matches:
+        return _from_match(evidence.matches[0], timing, evidence)
     if marker := evidence.marker:
         source = f"{'slice' if marker.per_volume > 1 else 'volume'} marker '{marker.name}'"
         return _from_trains(marker.trains, source, timing, evidence)
@@ -152,6 +236,14 @@ def join_clocks(timing: BoldTiming, evidence: Evidence) -> Clock:
         reason = "the same sequence is on both clocks"
         return Clock(line[0], line[1] * timing.tr, "matching events", reason, None, [warning])
     seen = listing(f"'{name}' ({len(times)})" for name, times in evidence.markers.items())
+    if not timing.is_even:
+        raise DataError(
+            f"none of its markers follows the BOLD run's VolumeTiming (markers: {seen}), and no "
+            "events match the BOLD run's.",
+            "Check VolumeTiming and sync.dummy_scans. If the volumes have no markers, set "
+            "sync.offset to the time of the first.",
+            evidence.path,
+        )
     raise DataError(
         f"it holds no scanner timing: no gradient artifact, no marker that repeats with the TR of "
         f"{timing.tr:g} s (markers: {seen}), and no events that match the BOLD run's.",

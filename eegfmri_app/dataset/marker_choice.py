@@ -18,19 +18,29 @@ def _plain(text: str) -> str:
     return "".join(text.split()).lower()
 
 
-def named_marker(
-    name: str, markers: Mapping[str, np.ndarray], tr: float, sfreq: float, path: Path
-) -> Candidate:
-    """`name` may leave out the marker's type, and its spaces."""
+def markers_named(name: str, markers: Mapping[str, np.ndarray], path: Path) -> list[str]:
+    """The markers that `sync.marker` means. It may leave out their type, and their spaces."""
     matches = [each for each in markers if _plain(name) in (_plain(each), *_plain(each).split("/"))]
     if not matches:
         raise DataError(
             f"it has no marker '{name}', which sync.marker names.", suggestion(name, markers), path
         )
-    found = next(
-        filter(None, (find_trains(each, markers[each], tr, sfreq, named=True) for each in matches)),
-        None,
+    return matches
+
+
+def named_marker(
+    name: str,
+    markers: Mapping[str, np.ndarray],
+    tr: float,
+    sfreq: float,
+    path: Path,
+    gaps: np.ndarray,
+) -> Candidate:
+    candidates = (
+        find_trains(each, markers[each], tr, sfreq, named=True, gaps=gaps)
+        for each in markers_named(name, markers, path)
     )
+    found = next(filter(None, candidates), None)
     if found is None:
         raise DataError(
             f"the marker '{name}' does not repeat with the TR of {tr:g} s.",

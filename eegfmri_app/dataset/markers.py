@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,11 @@ import numpy as np
 _NEVER_VOLUMES = re.compile(r"sync ?(on|off|status)|new segment", re.IGNORECASE)
 _USUAL_NAMES = re.compile(r"r ?128|scan|volume|slice|mri|\b(128|tr|t +1|v +1)\b", re.IGNORECASE)
 _PERIOD_TOLERANCE = 0.01  # a sidecar's TR is often rounded
-_MOST_MISSING = 4  # volumes in a row; a longer pause ends a scan
+MOST_MISSING = 4  # volumes in a row; a longer pause ends a scan
 _MIN_TRAIN = 5
 _MIN_SLICES = 8
+MOST_DUMMY_SCANS = 10
+NO_GAPS = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Train:
     numbers: np.ndarray  # which volumes were marked
     times: np.ndarray  # and when
     doubled: int = 0
+    unrecorded: int = 0  # volumes that began in a gap of the EEG
 
     @property
     def n_volumes(self) -> int:
@@ -31,7 +34,7 @@ class Train:
 
     @property
     def missing(self) -> int:
-        return self.n_volumes - len(self.numbers)
+        return self.n_volumes - len(self.numbers) - self.unrecorded
 
     @property
     def residuals(self) -> np.ndarray:
@@ -56,15 +59,44 @@ class Candidate:
 
     @property
     def has_usual_name(self) -> bool:
-        return bool(_USUAL_NAMES.search(self.name))
+        return is_usual_name(self.name)
 
 
-def fit_train(numbers: np.ndarray, times: np.ndarray, doubled: int = 0) -> Train:
+@dataclass(frozen=True)
+class Pace:
+    """How a marker repeats."""
+
+    period: float  # the TR as the EEG's clock measures it
+    per_volume: int
+    tolerance: float  # seconds by which a marker may miss its time
+
+
+def is_usual_name(name: str) -> bool:
+    """Whether scanners' markers are commonly named so."""
+    return bool(_USUAL_NAMES.search(name))
+
+
+def may_mark_volumes(name: str) -> bool:
+    return not _NEVER_VOLUMES.search(name)
+
+
+def within(times: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Which times lie in any of the spans (spans, 2)."""
+    return np.asarray(
+        ((times[:, None] >= spans[:, 0]) & (times[:, None] < spans[:, 1])).any(axis=1)
+    )
+
+
+def fit_train(
+    numbers: np.ndarray, times: np.ndarray, doubled: int = 0, gaps: np.ndarray = NO_GAPS
+) -> Train:
     period, start = np.polyfit(numbers, times, 1)
     residuals = np.abs(times - start - period * numbers)
     close = residuals <= 5 * np.median(residuals) + 1e-6
     period, start = np.polyfit(numbers[close], times[close], 1)
-    return Train(float(start), float(period), numbers, times, doubled)
+    unmarked = start + period * np.setdiff1d(np.arange(int(numbers[-1])), numbers)
+    unrecorded = int(within(unmarked, gaps + np.array([-0.02, 0.02])).sum())
+    return Train(float(start), float(period), numbers, times, doubled, unrecorded)
 
 
 def _nearest(times: np.ndarray, targets: np.ndarray | float) -> np.ndarray:
@@ -72,13 +104,16 @@ def _nearest(times: np.ndarray, targets: np.ndarray | float) -> np.ndarray:
     return np.where(targets - times[after - 1] <= times[after] - targets, after - 1, after)
 
 
-def _follow(times: np.ndarray, first: int, period: float, tolerance: float) -> list[int]:
+def _follow(times: np.ndarray, first: int, pace: Pace, gaps: np.ndarray) -> list[int]:
     """Indices of the markers that continue from `first`, one period or a few apart."""
-    chain = [first]
+    chain, unrecorded = [first], int(np.ceil(np.diff(gaps) / pace.period).sum())
+    steps = pace.period * np.arange(1, MOST_MISSING + 2 + unrecorded)
+    inner = gaps + np.array([pace.tolerance, -pace.tolerance])
     while True:
-        expected = times[chain[-1]] + period * np.arange(1, _MOST_MISSING + 2)
+        expected = times[chain[-1]] + steps
+        expected = expected[~within(expected, inner)][: MOST_MISSING + 1]
         nearest = _nearest(times, expected)
-        fits = np.abs(times[nearest] - expected) <= tolerance
+        fits = np.abs(times[nearest] - expected) <= pace.tolerance
         if not fits.any():
             return chain
         chain.append(int(nearest[np.argmax(fits)]))
@@ -88,14 +123,13 @@ def _numbers(times: np.ndarray, period: float) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.rint(np.diff(times) / period))]).astype(int)
 
 
-def find_trains(
+def find_pace(
     name: str, times: np.ndarray, tr: float, sfreq: float, named: bool = False
-) -> Candidate | None:
-    """The marker as a candidate, if it comes once a volume or once a slice.
+) -> Pace | None:
+    """The pace of a marker at ascending `times`, if it comes once a volume or once a slice.
 
     A few a volume pass for slices only if the user `named` the marker, or its name is usual.
     """
-    times = np.unique(times)
     if len(times) < _MIN_TRAIN:
         return None
     partner = _nearest(times, times + tr)
@@ -103,7 +137,9 @@ def find_trains(
     paced = np.abs(steps - tr) <= _PERIOD_TOLERANCE * tr + 2 / sfreq
     if paced.mean() < 0.5:
         return None
-    period = float(np.median(steps[paced]))
+    # Markers fall on whole samples, so their mean step is finer than their median one.
+    off = np.abs(steps[paced] - np.median(steps[paced]))
+    period = float(steps[paced][off <= off.min() + 2.5 / sfreq].mean())
     tolerance = max(3 / sfreq, 0.02 * tr)
     per_volume = int(np.median((partner - np.arange(len(times)))[paced]))
     gaps = np.diff(times)
@@ -113,15 +149,34 @@ def find_trains(
         tolerance = min(tolerance, 0.4 * float(np.median(gaps)))
     else:
         return None
+    return Pace(period, per_volume, tolerance)
+
+
+def find_trains(
+    name: str,
+    times: np.ndarray,
+    tr: float,
+    sfreq: float,
+    named: bool = False,
+    gaps: np.ndarray = NO_GAPS,
+) -> Candidate | None:
+    """The marker as a candidate, if it keeps the scanner's pace.
+
+    A train runs on through `gaps` (gaps, 2), in which the scanner went on and the EEG did not.
+    """
+    times = np.unique(times)
+    if not (pace := find_pace(name, times, tr, sfreq, named)):
+        return None
+    period, per_volume, tolerance = pace.period, pace.per_volume, pace.tolerance
     trains, first = [], 0
     while first < len(times):
-        chain = _follow(times, first, period, tolerance)
+        chain = _follow(times, first, pace, gaps)
         if len(chain) < _MIN_TRAIN:
             first += 1
             continue
         end = int(np.searchsorted(times, times[chain[-1]] + period - tolerance))
         doubled = end - first - len(chain) if per_volume == 1 else 0
-        trains.append(fit_train(_numbers(times[chain], period), times[chain], doubled))
+        trains.append(fit_train(_numbers(times[chain], period), times[chain], doubled, gaps))
         first = end
     return Candidate(name, per_volume, trains) if trains else None
 
@@ -131,23 +186,27 @@ def train_of(onsets: np.ndarray) -> Train:
     return fit_train(np.arange(len(onsets)), onsets)
 
 
-def _joined(trains: list[Train]) -> Train | None:
+def joined(trains: list[Train]) -> Train | None:
     """Several trains as one with a long stretch of markers lost, if they lie on one line."""
     times = np.concatenate([train.times for train in trains])
     period = max(trains, key=lambda train: train.n_volumes).period
     whole = fit_train(_numbers(times, period), times, sum(train.doubled for train in trains))
     jitter = max(np.abs(train.residuals).max() for train in trains)
-    return whole if np.abs(whole.residuals).max() <= 2 * jitter + 0.002 else None
+    if np.abs(whole.residuals).max() > 2 * jitter + 0.002:
+        return None
+    return replace(whole, unrecorded=sum(train.unrecorded for train in trains))
 
 
 def own_train(trains: list[Train], n_volumes: int) -> Train | None:
     """The train of a run, when the others are too short to be it: localisers, false starts."""
     if len(trains) == 1:
         return trains[0]
-    whole = _joined(trains)
+    whole = joined(trains)
     if whole and abs(whole.n_volumes - n_volumes) <= 2:
         return whole
     long = [train for train in trains if train.n_volumes >= n_volumes - 2]
+    if not long and whole and whole.n_volumes <= n_volumes + MOST_DUMMY_SCANS:
+        return whole
     return long[0] if len(long) == 1 else None
 
 
@@ -165,12 +224,13 @@ def find_candidates(
     sfreq: float,
     n_volumes: int,
     task_names: Collection[str] = (),
+    gaps: np.ndarray = NO_GAPS,
 ) -> list[Candidate]:
     """The markers that may be the scanner's."""
     found = (
-        find_trains(name, times, tr, sfreq)
+        find_trains(name, times, tr, sfreq, gaps=gaps)
         for name, times in markers.items()
-        if not _NEVER_VOLUMES.search(name)
+        if may_mark_volumes(name)
     )
     return [
         each

@@ -94,6 +94,8 @@ def slice_delays(files: BoldFiles, timing: BoldTiming) -> tuple[np.ndarray, str]
     axis = _DIRECTIONS.index(direction[0])
     if str(sidecar.value("SliceTimingCorrected")).strip().lower() == "true":
         return np.empty(0), "its sidecar says that this was done"
+    if not timing.is_even:
+        return np.empty(0), "its volumes are not evenly spaced"
     if not len(times):
         return np.empty(0), "its sidecar has no SliceTiming"
     if len(times) != image.shape[axis]:

@@ -6,10 +6,8 @@ import numpy as np
 
 from eegfmri_app.dataset import events
 from eegfmri_app.dataset.bold_timing import BoldTiming
-from eegfmri_app.dataset.markers import Train
+from eegfmri_app.dataset.markers import MOST_DUMMY_SCANS, Train
 from eegfmri_app.eeg.scanner.scans import Scan
-
-MOST_DUMMY_SCANS = 10
 
 
 @dataclass(frozen=True)
@@ -46,16 +44,21 @@ def by_sidecar(surplus: int, timing: BoldTiming) -> FirstVolume | None:
 
 
 def by_artifact(
-    train: Train, n_volumes: int, scan: Scan, marked: bool, duration: float
+    train: Train, n_volumes: int, scan: Scan, marked: bool, recorded: np.ndarray
 ) -> FirstVolume | None:
-    """The artifact shows volumes that have no marker, and whether the last was completed."""
+    """The artifact shows volumes that have no marker, and whether the last was completed.
+
+    `recorded` (pieces, 2) is when the EEG was recording.
+    """
+    if (np.abs(recorded[1:, 0] - scan.start) < 0.01).any():  # its start is in a gap
+        return None
     first, last = (round((scan.onsets[at] - train.start) / train.period) for at in (0, -1))
     aborted = train.n_volumes - 1 > last
     if len(scan.onsets) == n_volumes:
         return FirstVolume(first, f"the artifact shows exactly {n_volumes} whole volumes")
     if aborted and train.n_volumes - 1 == n_volumes:
         return FirstVolume(0, "the artifact shows that the last marked volume was aborted")
-    if scan.stop > duration - 0.01:  # its end is not in the file
+    if (np.abs(recorded[:, 1] - scan.stop) < 0.01).any():  # its end is not in the file
         return None
     from_end = last + 1 - n_volumes
     if not marked and 0 < from_end <= MOST_DUMMY_SCANS:
@@ -70,13 +73,21 @@ def by_artifact(
     return None
 
 
-def by_default(train: Train, surplus: int, duration: float) -> FirstVolume | None:
+def unseen_ends(train: Train, recorded: np.ndarray) -> tuple[bool, bool]:
+    """Whether the scan may have begun before the train, and gone on after it, unrecorded."""
+    before, after = train.onset(np.array([-1, train.n_volumes + 1]))
+    return (
+        not ((recorded[:, 0] <= before) & (recorded[:, 1] > train.start)).any(),
+        not ((recorded[:, 0] <= after - 1.5 * train.period) & (recorded[:, 1] >= after)).any(),
+    )
+
+
+def by_default(train: Train, surplus: int, recorded: np.ndarray) -> FirstVolume | None:
     if surplus == 1:
         return FirstVolume(0, "the last was taken for an aborted volume", True)
     if surplus == 2:
         return FirstVolume(2, "the first two were taken for dummy scans", True)
-    starts_late = train.start < train.period
-    ends_early = train.onset(train.n_volumes + 1) > duration
+    starts_late, ends_early = unseen_ends(train, recorded)
     if surplus > 0 or starts_late == ends_early:
         return None
     if ends_early:

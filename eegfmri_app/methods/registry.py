@@ -32,6 +32,7 @@ class Method:
     settings: type[MethodSettings]
     needs_bold: bool = True  # otherwise its runs have volume times but no voxels
     joins_tasks: bool = False  # `analyse` takes all tasks at once, and gives results by task
+    serves_uneven_volumes: bool = False
 
     def participant(self, runs: "Tasks[Run]", context: "Context[Any]") -> "dict[str, Result]":
         return self._run("participant", runs, context)
@@ -49,10 +50,16 @@ class Method:
 METHODS = {
     method.name: method
     for method in [
-        Method("preprocess", "EEG cleaning", PreprocessSettings, needs_bold=False),
+        Method(
+            "preprocess",
+            "EEG cleaning",
+            PreprocessSettings,
+            needs_bold=False,
+            serves_uneven_volumes=True,
+        ),
         Method("xmcc", "xMCC", XmccSettings),
         Method("fss", "FSS", FssSettings, joins_tasks=True),
-        Method("glm", "EEG-informed GLM", GlmSettings),
+        Method("glm", "EEG-informed GLM", GlmSettings, serves_uneven_volumes=True),
         Method("npls", "N-PLS", NplsSettings),
         Method("mic", "MIC hierarchy", MicSettings),
         Method("scca", "sCCA", SccaSettings),

@@ -7,6 +7,7 @@ from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.events import MIN_EVENTS, times_by_name
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.eeg.scanner.quality import volume_locking
+from eegfmri_app.errors import DataError
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline.config import method_settings
 
@@ -48,7 +49,7 @@ def _locking_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
     trials = found.events[found.events["is_task"] & (found.events["duration"] > 0)]
     onsets, durations = trials["onset"].to_numpy(), trials["duration"].to_numpy()
     if trials.empty:  # it may go on throughout
-        onsets, durations = np.zeros(1), np.array([found.eeg.signal.duration])
+        onsets, durations = np.zeros(1), np.array([found.duration])
     frequencies = {method_settings(settings, name).stimulation_frequency() for name in METHODS}
     warnings = [
         f"A response at {frequency:g} Hz is locked to the volumes, so gradient removal cannot "
@@ -64,6 +65,20 @@ def _locking_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
     return warnings
 
 
+def require_servable(found: Inspection, settings: CommonSettings) -> None:
+    """Refuse uneven volumes for the methods whose windows and nulls step by one TR."""
+    unable = [name for name in settings.method if not METHODS[name].serves_uneven_volumes]
+    if unable and not found.timing.is_even:
+        able = [name for name, method in METHODS.items() if method.serves_uneven_volumes]
+        raise DataError(
+            f"its VolumeTiming is uneven, and {listing(unable)} can only analyse evenly spaced "
+            "volumes.",
+            f"For this task, choose among the methods {listing(able)}.",
+            found.pair.bold.image,
+        )
+
+
 def cautions(found: Inspection, settings: CommonSettings) -> list[str]:
+    require_servable(found, settings)
     locking = _locking_warnings(found, settings) if found.scans else []
     return [*locking, *_slice_warnings(found, settings)]

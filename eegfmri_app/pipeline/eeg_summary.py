@@ -10,7 +10,8 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.derivatives.eeg_writer import CleanRecording
 from eegfmri_app.eeg.scanner.quality import SliceResidue, slice_residue
-from eegfmri_app.pipeline.prepare_eeg import HALF_AMPLITUDE, MARKED, PreparedEeg
+from eegfmri_app.pipeline.piecewise import HALF_AMPLITUDE
+from eegfmri_app.pipeline.prepare_eeg import MARKED, PreparedEeg
 from eegfmri_app.plots import cleaning as plots
 
 COLUMNS = {
@@ -67,7 +68,7 @@ class EegSummary:
         artifacts, beats, settings = self._artifacts, self._artifacts.beats, self._settings
         delay, components = artifacts.pulse.delay, self._prepared.components
         return {
-            "gradient": self._state(bool(self._found.scans), settings.gradient),
+            "gradient": self._state(self._found.has_gradient, settings.gradient),
             "slice_residue": round(float(max(self._residue.decibels, default=np.nan)), 1),
             "pulse": self._state(bool(artifacts.n_waveforms), settings.pulse),
             "beats": f"{len(beats.times)} in the {beats.source.upper()}" if beats else None,
@@ -80,7 +81,7 @@ class EegSummary:
 
     def _artifact_steps(self) -> list[str]:
         artifacts, settings, steps = self._artifacts, self._settings, []
-        if self._found.scans:
+        if self._found.has_gradient:
             steps.append(
                 "The gradient artifact was removed by sliding templates (Allen et al., 2000) over "
                 f"{settings.gradient_window} volumes, aligned to a fraction of a sample, scaled, "
@@ -135,7 +136,11 @@ class EegSummary:
         return [*steps, f"The reference was {prepared.reference}."]
 
     def warnings(self) -> list[str]:
-        prepared, beats, warnings = self._prepared, self._artifacts.beats, []
+        prepared, beats, warnings = (
+            self._prepared,
+            self._artifacts.beats,
+            [*self._prepared.warnings],
+        )
         scalp = self._found.eeg.channels.of_type("eeg")
         if lost := [row for row in prepared.faults if row in scalp]:
             fate = "interpolated" if len(prepared.interpolated) == len(lost) else "left out"
@@ -154,7 +159,11 @@ class EegSummary:
                 f"{beats.repaired.mean():.0%} of the heartbeats were inferred from the rhythm, so "
                 "the pulse correction may be poor."
             )
-        if self._found.scans and not self._artifacts.n_waveforms and self._settings.pulse == "auto":
+        if (
+            self._found.has_gradient
+            and not self._artifacts.n_waveforms
+            and self._settings.pulse == "auto"
+        ):
             warnings.append(
                 "it has a gradient artifact but no pulse artifact was found, which is rare in a "
                 "scanner. Look at the traces; check the ECG, or set eeg.pulse: on."
@@ -175,13 +184,13 @@ class EegSummary:
             "EEGReference": prepared.reference,
             "PowerLineFrequency": self._found.eeg.line_frequency or "n/a",
             "SoftwareFilters": filters,
-            "GradientArtifactRemoved": bool(self._found.scans),
+            "GradientArtifactRemoved": self._found.has_gradient,
             "PulseArtifactRemoved": bool(self._artifacts.n_waveforms),
             "RemovedComponents": [each.kind for each in prepared.components or []],
             "SourceStartTime": self._found.origin,
         }
         beats = self._artifacts.beats.times if self._artifacts.beats else np.empty(0)
-        timing = (self._found.volume_onsets, self._found.timing.tr, self._found.events)
+        timing = (self._found.volume_onsets, self._found.timing.acquisition, self._found.events)
         return CleanRecording(
             prepared.data, self._names, channels.types, notes, beats, sidecar, *timing
         )
@@ -189,14 +198,15 @@ class EegSummary:
     def _stages(self) -> list[plots.Stage]:
         """The same half minute from the middle of the scan, before and after."""
         found, prepared = self._found, self._prepared
-        signal, rows = found.eeg.signal, prepared.good
+        stretch, rows = found.main_stretch, prepared.good
         middle = float(np.median(found.volume_onsets[found.covered]))
-        start = max(min(middle, signal.duration - _SHOWN_SECONDS), 0) // 1
-        span = np.array([start, min(start + _SHOWN_SECONDS, signal.duration - 1 / signal.sfreq)])
-        raw = signal.only(rows).read(*np.rint(span * signal.sfreq).astype(int))
-        cut = slice(*np.rint(span * prepared.eeg.sfreq).astype(int))
+        start = max(min(middle, stretch.stop - _SHOWN_SECONDS) // 1, stretch.start)
+        shown = stretch.part(start, start + _SHOWN_SECONDS)
+        signal = shown.signal
+        raw = signal.only(rows).read(0, signal.n_samples)
+        cut = slice(*(round(time * prepared.eeg.sfreq) for time in (shown.start, shown.stop)))
         stages = [plots.Stage("as recorded", raw, signal.sfreq, start)]
-        if found.scans:
+        if found.has_gradient:
             without = self._artifacts.gradient.data[rows, cut]
             stages.append(plots.Stage("without gradient", without, prepared.eeg.sfreq, start))
         return [

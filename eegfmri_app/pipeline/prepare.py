@@ -16,6 +16,7 @@ from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.bold_file import open_image
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.dataset.preprocessed import BoldFiles
+from eegfmri_app.dataset.stretches import spans_of
 from eegfmri_app.derivatives.bold_writer import BoldPaths
 from eegfmri_app.derivatives.eeg_writer import write_clean_eeg
 from eegfmri_app.derivatives.names import Source, safe_label
@@ -58,7 +59,7 @@ class Prepared:
 
 def _figures(run: Run, found: Inspection, settings: CommonSettings) -> list[Figure]:
     train, item = found.clock.train, safe_label(run.name)
-    marks = (train.times - found.origin, train.residuals) if train else (np.empty(0), np.empty(0))
+    marks = (train.times, train.residuals) if train else (np.empty(0), np.empty(0))
     timing = Figure(
         f"{item}Timing",
         "synchronisation",
@@ -66,7 +67,7 @@ def _figures(run: Run, found: Inspection, settings: CommonSettings) -> list[Figu
         f"Volume times come from {found.clock.source}: {found.clock.reason}. The first volume "
         f"began {found.offset:.3f} s into the EEG, and the clocks differ by "
         f"{round(found.drift_ppm)} ppm. Below, how far each volume lies from the fitted line.",
-        quality.run_timing(run, *marks),
+        quality.run_timing(run, spans_of(found.stretches), *marks),
     )
     if not run.grid.n_voxels:
         return [timing]
@@ -176,7 +177,7 @@ def prepare(
         _row(run, found) | {"overlap": own.get("overlap")} | facts["row"],
         found.pair.bold.image,
         lambda: [*eeg.figures, *pictures, *_figures(run, found, settings)],
-        [*facts["steps"], *own.get("steps", []), *bold.steps, clock_step],
+        [*facts["steps"], *own.get("steps", []), *bold.steps, clock_step, *found.notes],
         [
             *found.warnings,
             *cautions(found, settings),

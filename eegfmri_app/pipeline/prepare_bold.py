@@ -36,8 +36,9 @@ def _steps(found: Inspection, settings: BoldSettings, in_percent: bool) -> list[
     if in_percent:
         done.append("scaled to percent signal change")
     drift = f"cosines below {settings.high_pass:.3g} Hz" if settings.high_pass else "the mean"
+    pace = f"TR {found.timing.tr:g} s" if found.timing.is_even else "volumes at uneven times"
     steps = [
-        f"BOLD as preprocessed by {files.made_by} (space {files.space}, TR {found.timing.tr:g} s) "
+        f"BOLD as preprocessed by {files.made_by} (space {files.space}, {pace}) "
         f"was {listing(done)}. "
         f"The nuisance model held {listing([*confounds.described, drift])}."
     ]
@@ -74,7 +75,10 @@ def prepare_bold(found: Inspection, settings: BoldSettings) -> PreparedBold:
     bold, grid, warnings = read_voxels(found.pair.bold)
     denoise.smooth(bold, grid, settings.smoothing)
     in_percent = denoise.centre_and_scale(bold, ~censored)
-    drift = denoise.drift_cosines(len(bold), found.timing.tr, settings.high_pass)
+    if found.timing.is_even:
+        drift = denoise.drift_cosines(len(bold), found.timing.tr, settings.high_pass)
+    else:
+        drift = denoise.drift_cosines_at(found.volume_onsets, found.timing.tr, settings.high_pass)
     nuisance = np.column_stack([drift, *found.confounds.regressors])
     denoise.regress_out(bold, nuisance, ~censored)
     if censored.mean() > _MUCH_CENSORED:

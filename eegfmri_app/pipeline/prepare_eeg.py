@@ -9,14 +9,12 @@ from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.eeg import faults, filters, ica
 from eegfmri_app.eeg.downsample import PASSBAND
-from eegfmri_app.eeg.scanner.clean import Cleaning, remove_artifacts
-from eegfmri_app.errors import DataError, about_file
+from eegfmri_app.eeg.scanner.clean import Cleaning
+from eegfmri_app.errors import DataError
+from eegfmri_app.pipeline.piecewise import clean_pieces
 from eegfmri_app.pipeline.rereference import reference_weights
 
 MARKED = "marked bad"
-# Where the high-pass halves a signal, relative to the band's edge. At the edge itself, the default
-# would take a sixth off a P3.
-HALF_AMPLITUDE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +30,7 @@ class PreparedEeg:
     good: np.ndarray  # the scalp channels without a fault
     components: list[ica.Component] | None  # None if ICA did not run
     reference: str
+    warnings: list[str]
 
 
 def _notches(found: Inspection, settings: EegSettings, low_pass: float) -> np.ndarray:
@@ -45,29 +44,13 @@ def _notches(found: Inspection, settings: EegSettings, low_pass: float) -> np.nd
 
 def remove_scanner_artifacts(found: Inspection, settings: EegSettings) -> tuple[Cleaning, float]:
     """The recording without them, resampled and high-passed; and its new sampling rate."""
-    signal, channels = found.eeg.signal, found.eeg.channels
-    sfreq = min(settings.sampling_rate, signal.sfreq)
+    pieces = clean_pieces(found, settings)
+    return pieces.joined(), pieces.sfreq
 
-    def sound(*kinds: str) -> list[int]:
-        rows = np.flatnonzero(np.isin(channels.types, kinds) & ~channels.bad)
-        return [int(row) for row in rows]
 
-    with about_file(signal.path):
-        cleaning = remove_artifacts(
-            signal,
-            found.scans,
-            sfreq,
-            eeg=sound("eeg", "eog"),
-            ecg=next(iter(sound("ecg")), None),
-            loops=sound("loop"),
-            highpass=settings.high_pass * HALF_AMPLITUDE,
-            window=settings.gradient_window,
-            residual_components=settings.gradient_components,
-            pulse=settings.pulse,
-            pulse_method=settings.pulse_method,
-            stimuli=found.events.query("is_task")["onset"].to_numpy(),
-        )
-    return cleaning, sfreq
+def _filtered(data: np.ndarray, sfreq: float, low_pass: float, notches: np.ndarray) -> np.ndarray:
+    data = filters.band_pass(data, sfreq, None, low_pass)
+    return filters.notch(data, sfreq, notches) if len(notches) else data
 
 
 def _find_faults(
@@ -95,12 +78,12 @@ def _interpolate(found: Inspection, data: np.ndarray, good: np.ndarray) -> list[
 
 def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> PreparedEeg:
     channels, positions = found.eeg.channels, found.eeg.positions
-    artifacts, sfreq = remove_scanner_artifacts(found, settings)
+    pieces = clean_pieces(found, settings)
+    artifacts, sfreq = pieces.joined(), pieces.sfreq
     band = (settings.high_pass, min(settings.low_pass, PASSBAND * sfreq))
-    data = filters.band_pass(artifacts.data, sfreq, None, band[1])
     notches = _notches(found, settings, band[1])
-    if len(notches):
-        data = filters.notch(data, sfreq, notches)
+    # The pieces lie end to end until the last step, so that no statistic counts the gaps.
+    data = np.hstack([_filtered(each.data, sfreq, band[1], notches) for each in pieces.cleanings])
 
     bad_channels = _find_faults(found, data, sfreq, settings)
     scalp = channels.of_type("eeg")
@@ -110,7 +93,8 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
             "every EEG channel is flat or bad.", "Export it again.", found.eeg.signal.path
         )
     marked = np.zeros(data.shape[1], dtype=bool)
-    for start, stop in np.maximum(np.rint(found.bad_spans * sfreq).astype(int), 0):
+    spans = np.rint(np.vstack([found.bad_spans, pieces.untrusted]) * sfreq)
+    for start, stop in np.searchsorted(pieces.samples, spans):
         marked[start:stop] = True
 
     components = None
@@ -118,7 +102,10 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
         # Blinks are loud in a few channels, and ICA must see them.
         calm = ~marked & ~faults.find_bad_samples(data[good], sfreq, widespread_only=True)
         if calm.sum() >= ica.MIN_SECONDS * sfreq:
-            beats = artifacts.beats.times if artifacts.beats and artifacts.n_waveforms else None
+            beats = None
+            if artifacts.beats and artifacts.n_waveforms:
+                packed = np.arange(len(pieces.samples))
+                beats = np.interp(artifacts.beats.times * sfreq, pieces.samples, packed) / sfreq
             eog = data[np.setdiff1d(channels.of_type("eog"), list(bad_channels))]
             components = ica.find_artifact_components(
                 data[good], sfreq, positions[good], calm, eog, beats, seed
@@ -137,7 +124,17 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
     used = np.union1d(good, interpolated).astype(int)
     used = used[data[used].any(axis=1)]  # a reference channel is left with nothing
     names = tuple(channels.names[row] for row in used)
-    eeg = Eeg(data[used], sfreq, names, positions[used], band, bad)
+    data = pieces.spread(data)
+    eeg = Eeg(data[used], sfreq, names, positions[used], band, pieces.spread(bad, in_gaps=True))
     return PreparedEeg(
-        eeg, data, artifacts, notches, bad_channels, interpolated, good, components, reference
+        eeg,
+        data,
+        artifacts,
+        notches,
+        bad_channels,
+        interpolated,
+        good,
+        components,
+        reference,
+        pieces.warnings,
     )

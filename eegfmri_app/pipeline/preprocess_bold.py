@@ -213,7 +213,7 @@ class _Task:
         paths = BoldPaths.of(self._root, entities, grid.space)
         about = {
             "TaskName": entities.get("task", ""),
-            "RepetitionTime": found.timing.tr,
+            **found.timing.as_sidecar(),
             "StartTime": found.timing.reference_time,
             "SliceTimingCorrected": timed,
             "SkullStripped": True,

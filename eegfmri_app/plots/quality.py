@@ -36,12 +36,14 @@ def bold_quality(run: Run, displacement: np.ndarray | None, limit: float | None)
 
 
 @as_png
-def run_timing(run: Run, marker_times: np.ndarray, residuals: np.ndarray) -> Figure:
+def run_timing(
+    run: Run, recorded: np.ndarray, marker_times: np.ndarray, residuals: np.ndarray
+) -> Figure:
     events = run.events[run.events["is_task"]] if run.events["is_task"].any() else run.events
     kinds = list(events["trial_type"].value_counts().index[:_MOST_TRIAL_TYPES])
     figure = new_figure(2.5 + 0.2 * len(kinds))
     rows, fit = figure.subplots(2, 1, sharex=True, height_ratios=[2 + len(kinds), 3.5])
-    rows.broken_barh([(0, run.eeg.duration)], (-0.3, 0.6), color=GREY)
+    rows.broken_barh([(start, stop - start) for start, stop in recorded], (-0.3, 0.6), color=GREY)
     colours = np.where(run.censored, ORANGE, BLUE)
     rows.vlines(run.volume_onsets, 0.7, 1.3, colors=colours, linewidth=1)
     for row, kind in enumerate(kinds, start=2):

@@ -166,9 +166,9 @@ def test_volumes_that_preprocessing_dropped_move_the_start_but_not_the_events(da
         dataset.bold(volumes=56, raw=False),
         dataset.events("func", trials(0)),
     )
-    found = look(dataset)
-    assert found.volume_onsets[0] == pytest.approx(18) and warned(found, "4 volumes fewer")
-    by_hand = look(dataset, f"sync.offset={found.offset}")
+    found = look(dataset, "sync.dropped_at_start=4")
+    assert found.volume_onsets[0] == pytest.approx(18)
+    by_hand = look(dataset, f"sync.offset={found.offset}", "sync.dropped_at_start=4")
     np.testing.assert_allclose(by_hand.volume_onsets, found.volume_onsets)
     assert task_onsets(found) == pytest.approx(10 + TRIALS)
 

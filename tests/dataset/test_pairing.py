@@ -136,7 +136,7 @@ def test_several_scans_in_one_file_are_split_in_order(dataset):
     assert second.events["onset"].item() - second.volume_onsets[0] == pytest.approx(7)
     start = round(second.volume_onsets[0] * 100)
     np.testing.assert_array_equal(
-        second.eeg.signal.read(start, start + 9),
+        second.stretches[0].signal.read(start, start + 9),
         second.eeg.signal.raw.get_data(start=20000, stop=20009).astype("f"),
     )
     (alone,) = inspections(dataset, filters={"bold": {"run": [2]}})

@@ -8,10 +8,17 @@ import numpy as np
 from scipy import signal
 
 from eegfmri_app.eeg.downsample import Source
+from eegfmri_app.eeg.scanner.bursts import Bursts
 from eegfmri_app.eeg.scanner.gradient import GradientRemoval, remove_gradient
 from eegfmri_app.eeg.scanner.heartbeats import Heartbeats, find_heartbeats
 from eegfmri_app.eeg.scanner.loops import LoopRegression, regress_loops
-from eegfmri_app.eeg.scanner.pulse import PulseEvidence, PulseMethod, detect_pulse, remove_pulse
+from eegfmri_app.eeg.scanner.pulse import (
+    FEWEST_BEATS,
+    PulseEvidence,
+    PulseMethod,
+    detect_pulse,
+    remove_pulse,
+)
 from eegfmri_app.eeg.scanner.scans import Scan
 from eegfmri_app.errors import DataError
 
@@ -42,23 +49,27 @@ def remove_artifacts(
     pulse: Literal["auto", "on", "off"] = "auto",
     pulse_method: PulseMethod = "adaptive",
     stimuli: np.ndarray | None = None,
+    bursts: Bursts | None = None,
 ) -> Cleaning:
     """Remove the gradient artifact of ``scans``, resample, high-pass and remove the pulse artifact.
 
     ``eeg``, ``ecg`` and ``loops`` are channel indices. The pulse artifact is removed from the
     ``eeg`` channels only, and with ``auto`` only if they show it. ``stimuli`` are event onsets
-    in seconds; they keep a large evoked response from passing for a heartbeat.
+    in seconds; they keep a large evoked response from passing for a heartbeat. ``bursts`` are the
+    volumes of a sparse or clustered scan.
     """
     rows = list(eeg)
 
     def without_gradient(known: np.ndarray | None) -> GradientRemoval:
-        result = remove_gradient(source, scans, sfreq, window, residual_components, known)
+        result = remove_gradient(source, scans, sfreq, window, residual_components, known, bursts)
         high_pass(result.data, sfreq, highpass)
         return result
 
     gradient = without_gradient(None)
     beats = find_heartbeats(gradient.data[rows], None if ecg is None else gradient.data[ecg], sfreq)
     if beats and beats.source == "eeg" and stimuli is not None and _follow(beats.times, stimuli):
+        beats = None
+    if beats and len(beats.times) < FEWEST_BEATS:
         beats = None
     evidence = detect_pulse(gradient.data[rows], sfreq, beats)
     if pulse == "on" and beats is None:
@@ -70,7 +81,7 @@ def remove_artifacts(
     # what is left in the EEG.
     pulsing, n_waveforms = [*rows, *loops], 0
     if beats is not None and (pulse == "on" or (pulse == "auto" and evidence.present)):
-        if scans:
+        if scans or bursts:
             # A template of n volumes holds 1 / n of the pulse artifact's power, no longer in step
             # with the heart. That can be as large as the EEG, so the templates are made again.
             known = gradient.data

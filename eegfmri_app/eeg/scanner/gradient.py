@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from eegfmri_app.eeg.downsample import ArraySource, Source, interpolate, output_times, sample_at
+from eegfmri_app.eeg.scanner.bursts import Bursts, remove_bursts
 from eegfmri_app.eeg.scanner.edges import clean_edges, edge_reach, pulse_at, remove_offset
 from eegfmri_app.eeg.scanner.scans import Scan
 from eegfmri_app.eeg.scanner.templates import fit_templates, remove_residual_components
@@ -37,6 +38,7 @@ def remove_gradient(
     window: int = 21,
     residual_components: int = 0,
     pulse: np.ndarray | None = None,
+    bursts: Bursts | None = None,
 ) -> GradientRemoval:
     """Subtract the gradient artifact of ``scans`` from all channels and resample to ``sfreq``.
 
@@ -46,7 +48,8 @@ def remove_gradient(
     channel (Niazy et al. 2005); that takes gamma-band EEG with it.
 
     ``pulse`` is an estimate of the pulse artifact, shaped like the result. It is kept out of the
-    templates, which otherwise take up a share of it, and stays in the result.
+    templates, which otherwise take up a share of it, and stays in the result. ``bursts`` are the
+    volumes of a sparse or clustered scan.
     """
     if window < 2 or residual_components < 0:
         raise DataError(
@@ -79,6 +82,8 @@ def remove_gradient(
         starts = scan.onsets - scan.marker_offset + shifts
         clean_edges(source, known, scan, starts, movements, data, sfreq)
         remove_offset(scan, data, sfreq)
+    if bursts:
+        remove_bursts(source, known, bursts, data, sfreq, window)
     return result
 
 

@@ -25,7 +25,7 @@ PulseMethod = Literal["adaptive", "template", "obs"]
 # raw artifact has as much as the EEG or more.
 PRESENT_ABOVE = 0.2
 _QRS = 0.06  # seconds around the R peak that hold the heart's own field
-_FEWEST_BEATS = 8
+FEWEST_BEATS = 8
 
 
 @dataclass(frozen=True)
@@ -123,10 +123,10 @@ def remove_pulse(
 
 def _checked_beats(beats: Heartbeats | np.ndarray, duration: float) -> tuple[np.ndarray, float]:
     times = np.unique(beats.times if isinstance(beats, Heartbeats) else beats)
-    if len(times) < _FEWEST_BEATS or not -2 < times[0] < times[-1] < duration + 2:
+    if len(times) < FEWEST_BEATS or not -2 < times[0] < times[-1] < duration + 2:
         raise DataError(
             f"The {len(times)} heartbeats are too few, or not all in the {duration:.1f} s of EEG.",
-            f"Give at least {_FEWEST_BEATS} beats, in seconds from the start of the recording.",
+            f"Give at least {FEWEST_BEATS} beats, in seconds from the start of the recording.",
         )
     interval = float(np.median(np.diff(times)))
     if not 0.25 < interval < 2.5:

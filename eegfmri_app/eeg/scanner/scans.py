@@ -43,6 +43,11 @@ class Scan:
     slice_frequency: float | None  # Hz; None if the artifact shows no slices
     power_ratio: float  # of the artifact over everything else: the evidence for this scan
 
+    def later(self, seconds: float) -> "Scan":
+        """The same scan on a clock that began so much earlier."""
+        start, stop = self.start + seconds, self.stop + seconds
+        return replace(self, onsets=self.onsets + seconds, start=start, stop=stop)
+
 
 def find_scans(source: Source, tr: float, markers: np.ndarray | None = None) -> list[Scan]:
     """Find the scans in a recording from its gradient artifact; none if it is clean or corrected.
