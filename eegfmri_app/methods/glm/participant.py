@@ -1,7 +1,7 @@
 """The GLM for one participant's runs of one task."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from eegfmri_app.methods.events import (
     unknown_conditions,
     with_durations,
 )
-from eegfmri_app.methods.glm import figures, text
+from eegfmri_app.methods.glm import figures, text, uneven
 from eegfmri_app.methods.glm.covariates import covariates, start_of_run
 from eegfmri_app.methods.glm.designs import Designs
 from eegfmri_app.methods.glm.model import Estimate, fit_contrasts
@@ -177,13 +177,24 @@ def _add_design(
     ]
 
 
+def _shifts_in_time(designs: Designs, context: Context[GlmSettings]) -> uneven.ShiftsInTime | None:
+    """Needed only where volumes are unevenly spaced."""
+    if not any(map(uneven.is_uneven, designs.runs)):
+        return None
+    originals = {uneven.on_even_grid(run): run for run in designs.runs}
+    context = replace(context, inputs=uneven.InputsOnGrid(context.inputs, originals))
+    regressors = Regressors(list(originals), context)
+    on_grid = _designs(list(originals), regressors, context)[0]
+    return uneven.ShiftsInTime(designs, on_grid, {each.name: each for each in regressors.all})
+
+
 def _fits(
     bolds: Sequence[np.ndarray],
     designs: Designs,
     regressors: Sequence[Regressor],
     context: Context[GlmSettings],
 ) -> list[Fit]:
-    options, fits = context.options, []
+    options, fits, in_time = context.options, [], _shifts_in_time(designs, context)
     data = Prewhitened(
         np.concatenate(bolds), designs.others([]), designs.run_lengths, options.noise_model != "ols"
     )
@@ -193,7 +204,10 @@ def _fits(
         tested = [designs.names(each)[: designs.n_tested(each)] for each in model]
         estimates = _estimates(bolds, designs, model, tested, options.noise_model)
         for each, rest, vif, estimate in zip(model, others, vifs, estimates, strict=True):
-            draw, null = designs.surrogates(each, rest, context.inference, context.rng)
+            if in_time and not each.trials:
+                draw, null = in_time.surrogates(each, model, context.inference, context.rng)
+            else:
+                draw, null = designs.surrogates(each, rest, context.inference, context.rng)
             test = regressor_test(data, rest, draw, len(null), estimate.z)
             words = text.null_words(null, bool(each.trials))
             fits.append(
