@@ -195,8 +195,9 @@ def _fits(
     context: Context[GlmSettings],
 ) -> list[Fit]:
     options, fits, in_time = context.options, [], _shifts_in_time(designs, context)
+    unbroken = [length for run in designs.runs for length in uneven.unbroken_lengths(run)]
     data = Prewhitened(
-        np.concatenate(bolds), designs.others([]), designs.run_lengths, options.noise_model != "ols"
+        np.concatenate(bolds), designs.others([]), unbroken, options.noise_model != "ols"
     )
     for model in [regressors] if options.joint else [[each] for each in regressors]:
         others = [designs.others([r for r in model if r is not each]) for each in model]

@@ -25,6 +25,15 @@ def is_uneven(run: Run) -> bool:
     return bool(np.ptp(np.diff(run.volume_onsets)) > 0.005)
 
 
+def unbroken_lengths(run: Run) -> list[int]:
+    """How many uncensored volumes lie between pauses, across which noise is not whitened."""
+    groups = np.zeros(len(run.censored), dtype=int)
+    if is_uneven(run):
+        intervals = np.diff(run.volume_onsets)
+        groups[1:] = np.cumsum(intervals > 2 * np.median(intervals))
+    return [int(n) for n in np.bincount(groups[~run.censored]) if n]
+
+
 def on_even_grid(run: Run) -> Run:
     """The run as if volumes had come evenly and often. It has no voxels."""
     if not is_uneven(run):
