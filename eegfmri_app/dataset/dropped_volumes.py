@@ -11,26 +11,27 @@ from eegfmri_app.dataset.bold_timing import BoldTiming
 from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.errors import AppError, DataError
 
-_MOST_VOXELS = 4000
+_MOST_BLOCKS = 10_000
 _MOST_VOLUMES = 400  # of the preprocessed run that are compared
 _BEYOND = 6  # shifts at either side that cannot be right, to show what chance gives
 _CLEAR = 2  # times the best of all other shifts
 _LEAST_MATCH = 0.15
 
 
-def _voxels(path: Path, n_volumes: int) -> np.ndarray:
-    """(volumes, voxels): a sample of the brighter voxels, in the run's first volumes."""
-    image, rows, picked = open_image(path), [], None
+def _blocks(path: Path, n_volumes: int) -> np.ndarray:
+    """(volumes, blocks): the run's first volumes, summed over small cubes; the brighter ones."""
+    image, rows = open_image(path), []
+    side = int(np.ceil((np.prod(image.shape[:3]) / _MOST_BLOCKS) ** (1 / 3)))
     for chunk in chunks(image, path):
-        values = np.nan_to_num(chunk.reshape(len(chunk), -1), posinf=0, neginf=0)
-        if picked is None:
-            size = np.abs(values).mean(axis=0)
-            bright = np.flatnonzero(size > 0.2 * np.percentile(size, 98))
-            picked = np.random.default_rng(0).permutation(bright)[:_MOST_VOXELS]
-        rows.append(values[:, picked])
+        values = np.nan_to_num(chunk, posinf=0, neginf=0)
+        for axis in (3, 2, 1):
+            values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis)
+        rows.append(values.reshape(len(chunk), -1))
         if sum(map(len, rows)) >= n_volumes:
             break
-    return np.concatenate(rows)[:n_volumes]
+    series = np.concatenate(rows)[:n_volumes]
+    size = np.abs(series).mean(axis=0)
+    return series[:, size > 0.2 * np.percentile(size, 98)]
 
 
 def _likeness(series: np.ndarray) -> np.ndarray:
@@ -96,9 +97,9 @@ def dropped_at_start(
         raise DataError(f"{fewer}, but sync.dropped_at_start is {stated}.", remedy, files.image)
     shift, source = stated, "sync.dropped_at_start"
     if shift is None and files.raw_image:
-        own, source = _voxels(files.image, _MOST_VOLUMES), "a comparison with the raw run"
+        own, source = _blocks(files.image, _MOST_VOLUMES), "a comparison with the raw run"
         with suppress(AppError):
-            shift = find_shift(_voxels(files.raw_image, len(own) + timing.dropped), own)
+            shift = find_shift(_blocks(files.raw_image, len(own) + timing.dropped), own)
     if shift is None:
         raise DataError(f"{fewer}, and comparing the two does not show which.", remedy, files.image)
     return shift, (

@@ -155,6 +155,9 @@ def lay_out(
     if len(pieces) == 1 and not sync.gaps:
         return FileClock(Timeline(pieces, [], sfreq), stored, warnings)
 
+    stimuli = sources.on_eeg_clock
+    scanners = {each for each in stimuli["trial_type"].unique() if is_usual_name(each)} | {name}
+    stimuli = stimuli[~stimuli["trial_type"].isin(scanners)]
     evidence = GapEvidence(
         path=path,
         pieces=pieces,
@@ -164,7 +167,7 @@ def lay_out(
         marks=marks,
         pace=pace,
         artifact=[] if pace else artifact(pieces),
-        eeg_events=sources.on_eeg_clock,
+        eeg_events=stimuli,
         scanner_events=sources.on_scanner_clock,
         by_hand=sync.gaps,
         dummy_scans=sync.dummy_scans,

@@ -127,8 +127,7 @@ def _by_count(layout: Layout, pace: Pace, first: int, last: int, n_volumes: int)
     recorded, (start, stop) = layout.timeline().recorded, ends()
     lead, tail = start - recorded[first, 0], recorded[last, 1] - stop
     # A file that was cropped to the scan begins at a marker, and ends a TR after the last.
-    is_cropped = lead < _EXACT and tail > step - _EXACT
-    is_whole = is_cropped or (lead > pace.period and tail > step + pace.tolerance)
+    is_whole = (lead < _EXACT or lead > pace.period) and tail > step - _EXACT
     if evidence.dummy_scans is None and not is_whole:
         raise DataError(
             f"it has a gap of unknown length within the scan, after {where}, and may also lack the "

@@ -4,7 +4,9 @@ from eegfmri_app.dataset.index import Index
 from eegfmri_app.dataset.inspection import inspect
 from eegfmri_app.dataset.pairing import find_pairs
 from eegfmri_app.dataset.selection import Selection
+from eegfmri_app.derivatives.writer import Provenance
 from eegfmri_app.pipeline import config
+from eegfmri_app.pipeline.prepare import clean_eeg, prepare
 
 
 def settings_of(assignments):
@@ -41,3 +43,11 @@ def look(dataset, *assignments):
 
 def warned(found, words):
     return any(words in text for text in found.warnings)
+
+
+def run_of(dataset, *assignments):
+    """The Run that a method would be given."""
+    settings, out = settings_of(["method=glm", *assignments]), dataset.root.parent / "out"
+    found = look(dataset, *assignments)
+    eeg = clean_eeg(found, settings, out, Provenance([], {}, 0))
+    return prepare(found, eeg, None, settings, out).run

@@ -11,6 +11,7 @@ from eegfmri_app.eeg.downsample import Source
 from eegfmri_app.eeg.scanner.bursts import Bursts
 from eegfmri_app.eeg.scanner.gradient import GradientRemoval, remove_gradient
 from eegfmri_app.eeg.scanner.heartbeats import Heartbeats, find_heartbeats
+from eegfmri_app.eeg.scanner.locked import SHORTEST_SECONDS
 from eegfmri_app.eeg.scanner.loops import LoopRegression, regress_loops
 from eegfmri_app.eeg.scanner.pulse import (
     FEWEST_BEATS,
@@ -66,6 +67,10 @@ def remove_artifacts(
         return result
 
     gradient = without_gradient(None)
+    if pulse != "on" and gradient.data.shape[1] < SHORTEST_SECONDS * sfreq:
+        return Cleaning(
+            gradient.data.copy(), gradient, None, PulseEvidence(False, 0, None), 0, None
+        )
     beats = find_heartbeats(gradient.data[rows], None if ecg is None else gradient.data[ecg], sfreq)
     if beats and beats.source == "eeg" and stimuli is not None and _follow(beats.times, stimuli):
         beats = None

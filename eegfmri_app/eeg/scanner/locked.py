@@ -8,14 +8,15 @@ from eegfmri_app.errors import DataError
 
 WORKING_RATE = 100.0  # the pulse artifact has next to nothing above 30 Hz
 _MOST_COMPONENTS = 48
+SHORTEST_SECONDS = 10  # that hold enough heartbeats
 
 
 def checked(data: np.ndarray, sfreq: float, name: str = "EEG") -> np.ndarray:
     """``data`` if it is (channels, samples), finite and long enough to hold some heartbeats."""
-    if data.ndim != 2 or not len(data) or data.shape[1] < 10 * sfreq or sfreq < 50:
+    if data.ndim != 2 or not len(data) or data.shape[1] < SHORTEST_SECONDS * sfreq or sfreq < 50:
         raise DataError(
             f"The {name} has shape {data.shape} at {sfreq} Hz.",
-            "Give channels by samples, for at least 10 s at 50 Hz or more.",
+            f"Give channels by samples, for at least {SHORTEST_SECONDS} s at 50 Hz or more.",
         )
     if not np.isfinite(data).all():
         raise DataError(
