@@ -98,8 +98,9 @@ def clean_pieces(found: Inspection, settings: EegSettings) -> Pieces:
     for stretch in found.stretches:
         if stretch is main:
             cleanings.append(first)
-        elif not first.n_waveforms:
-            cleanings.append(_clean(found, stretch, settings, sfreq, settings.pulse))
+        elif not first.n_waveforms:  # in a short stretch, noise can pass for heartbeats
+            pulse = settings.pulse if first.loops else "off"
+            cleanings.append(_clean(found, stretch, settings, sfreq, pulse))
         else:  # a short stretch may not show the pulse artifact that it surely has
             try:
                 cleanings.append(_clean(found, stretch, settings, sfreq, "on"))

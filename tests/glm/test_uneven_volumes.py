@@ -16,17 +16,18 @@ pytestmark = pytest.mark.usefixtures("no_pictures")
 ONSETS = 4 + (20.0 * np.arange(24)[:, None] + np.arange(5)).ravel()
 
 
-def fit(seed, strength):
-    rng, seconds = np.random.default_rng(seed), 490
+def fit(seed, strength, onsets=ONSETS):
+    rng, seconds = np.random.default_rng(seed), round(onsets[-1] + 20)
     times, alpha = np.arange(seconds * 50) / 50, ar1(rng, seconds, 0.8)
     size = np.exp(0.5 * np.interp(times, np.arange(seconds), alpha))
     eeg = 1e-5 * (size * np.sin(20 * np.pi * times) + 0.3 * rng.standard_normal((2, len(times))))
     bold = ar1(rng, (seconds, 200), 0.9) + 0.7 * rng.standard_normal((seconds, 200))
     response = np.convolve(alpha, kernel_at(np.arange(32.0)))[:seconds]
     bold[:, :5] += strength * response[:, None] / response.std()
-    timing = {"volume_onsets": ONSETS, "volume_times": ONSETS + 0.5, "tr": 1.0}
-    nuisance = drift_cosines_at(ONSETS, 1.0, 1 / 128)
-    run = make_run(eeg, bold[ONSETS.astype(int)], sfreq=50.0, nuisance=nuisance, **timing)
+    tr = np.median(np.diff(onsets))
+    timing = {"volume_onsets": onsets, "volume_times": onsets + 0.5, "tr": tr}
+    nuisance = drift_cosines_at(onsets, tr, 1 / 128)
+    run = make_run(eeg, bold[onsets.astype(int)], sfreq=50.0, nuisance=nuisance, **timing)
     options = GlmSettings(power={"alpha": (8, 12)})
     return analyse([run], Context(options, InferenceSettings(permutations=199), seed, "rest"))
 
@@ -37,7 +38,7 @@ def test_planted_coupling_is_found():
 
 
 def test_without_coupling_p_is_uniform():
-    """Shifts by whole volumes put over 8% of these p-values under 0.05."""
+    """Shifts by whole volumes put 14% of these p-values under 0.05."""
     p = np.concatenate([values(fit(seed, 0), "alpha", "p") for seed in range(12)])
     assert 0.035 < np.mean(p <= 0.05) < 0.065
 
