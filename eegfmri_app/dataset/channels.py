@@ -61,6 +61,14 @@ def rows_named(wanted: Iterable[str], names: Sequence[str], key: str, path: Path
     return rows
 
 
+def _row_of(name: str, *namings: Sequence[str]) -> int | None:
+    """Where a channel is, under the first of the `namings` that has it."""
+    for names in namings:
+        if found := find_channel(name, names):
+            return names.index(found)
+    return None
+
+
 def _distinct(recording: Path, stored: Sequence[str]) -> tuple[list[str], list[str]]:
     """Names that tell the channels apart, numbered as MNE does it; and a warning if need be."""
     names = [name or f"Ch{row + 1}" for row, name in enumerate(stored)]
@@ -101,9 +109,8 @@ def describe_channels(
         rows = zip(table.text("name"), table.text("type"), table.text("status"), strict=True)
         listed_units = table.text("units" if "units" in table else "unit")
         for (name, kind, status), unit in zip(rows, listed_units, strict=True):
-            known = next((each for each in (original, names) if find_channel(name, each)), None)
-            if known:
-                row = known.index(find_channel(name, known))
+            row = _row_of(name, original, names)
+            if row is not None:
                 stated[row] = kind.lower() or stated[row]
                 units[row] = unit
                 bad[row] |= status.lower() == "bad"

@@ -25,8 +25,8 @@ from eegfmri_app.dataset.readers import (
     edf,
     eeglab,
     fif,
+    marker_checks,
     missing,
-    stray_markers,
     units,
 )
 from eegfmri_app.dataset.readers.stored import Marker, Samples, StoredEeg, check_limit, damaged
@@ -69,7 +69,7 @@ class Volts:
         if not data.size:
             return data
         values = self.samples.read(rows, start, stop)
-        for index, row in enumerate(rows):
+        for index, row in enumerate(rows.tolist()):
             if row in self.holes:
                 self.holes[row].bridge(values[index], start)
         return np.multiply(values, self.gains[rows, None], out=data)
@@ -222,10 +222,10 @@ def _open(files: EegFiles, settings: EegSettings) -> EegRecording:
     stored = replace(
         stored,
         types=units.types_by_unit(stored),
-        markers=stray_markers.with_durations(stored.markers),
+        markers=marker_checks.tidied(stored.markers),
     )
     events = [each for each in stored.markers if not breaks.denotes_gap(each.name)]
-    markers, of_markers = stray_markers.within(path, events, stored.sfreq, stored.samples.n_samples)
+    markers, of_markers = marker_checks.within(path, events, stored.sfreq, stored.samples.n_samples)
 
     channels = describe_channels(path, stored, files.channels, settings)
     holes = missing.find_holes(stored)

@@ -1,6 +1,7 @@
 """Electrode positions from channel names, and which electrodes are neighbours."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
@@ -19,7 +20,8 @@ _EARS = ("a1", "a2", "m1", "m2")
 
 def plain_name(name: str) -> str:
     """What spellings of one electrode share: 'EEG FP1-Ref' and 'Fp1' both give 'fp1'."""
-    plain = re.sub(r"^eeg[\s_:-]+|[\s_-]+(ref|le|avg|av|car)$|\.+$", "", name.strip().lower())
+    lower = unicodedata.normalize("NFC", name).strip().lower()
+    plain = re.sub(r"^eeg[\s_:-]+|[\s_-]+(ref|le|avg|av|car)$|\.+$", "", lower)
     return _OLD_NAMES.get(plain, plain)
 
 

@@ -273,6 +273,12 @@ def test_an_export_by_mne_loses_its_padding_and_its_channel_suffixes(tmp_path):
     assert marks(eeg) == [(2, "blink")] and pieces(eeg) == [(0, 19.5, 0)]
 
 
+def test_a_note_at_the_very_end_of_an_edf_is_no_fault(tmp_path):
+    edit(saved(tmp_path, "edf", [(19, "Recording ends")]), "+19.0000000\x14R", "+20.0000000\x14R")
+    eeg = opened(tmp_path)
+    assert marks(eeg) == [(20, "Recording ends")] and not eeg.warnings
+
+
 def test_edf_annotations_in_a_gap_are_dropped_and_named(tmp_path):
     markers = [(4.5, "lost"), (4.75, 4, "BAD_x"), (9, "kept")]
     path = saved(tmp_path, "edf", markers, [(5, 8)], first_record=0.25)
@@ -382,8 +388,8 @@ def test_nan_makes_a_channel_bad_or_a_stretch_a_gap(tmp_path, monkeypatch, forma
     saved(tmp_path, format, data=data)
     eeg = opened(tmp_path)
     assert np.flatnonzero(eeg.channels.bad).tolist() == [3, 4]
-    assert pieces(eeg) == [(0.5, 5, 0), (7.5, 20, 2.5)]
-    np.testing.assert_allclose(bad_spans(eeg.markers), [[12.5, 12.55], [15, 15.005]])
+    assert pieces(eeg) == [(0.5, 5, 0), (7.5, 12.5, 2.5), (12.55, 20, 0.05)]
+    np.testing.assert_allclose(bad_spans(eeg.markers), [[15, 15.005]])
     read, sound = samples(eeg), np.isfinite(data)
     np.testing.assert_allclose(read[sound], data[sound], atol=1e-10)
     line = np.linspace(data[0, 2499], data[0, 2510], 12)
@@ -430,6 +436,29 @@ def test_a_converters_volts_in_the_table_do_not_rescale_microvolts(tmp_path, for
     saved(tmp_path, format)
     beside(tmp_path, "channels", [(name, "V") for name in NAMES], ("name", "units"))
     holds(opened(tmp_path), volts())
+
+
+def test_an_electrode_that_the_table_passes_over_has_the_unit_of_the_others(tmp_path):
+    saved(tmp_path, "eeglab", unit="mV")
+    beside(tmp_path, "channels", [(name, "mV") for name in NAMES[1:]], ("name", "units"))
+    holds(opened(tmp_path), volts())
+
+
+def test_biosemis_status_word_gives_codes_whatever_its_stated_range(tmp_path):
+    word = np.full(20 * RATE, 0x1CFF00 - 2**23, dtype=float)
+    word[400:410] += 5
+    word[1000:] += 2**16
+    path = saved(tmp_path, "bdf", slow=[("Status", word, RATE)])
+    put(path, 256 + 8 * 104 + 6 * 8, "-262144"), put(path, 256 + 8 * 112 + 6 * 8, "262143")
+    assert marks(opened(tmp_path)) == [(2, "5")]
+
+
+def test_a_code_held_through_a_skip_is_one_marker(tmp_path):
+    codes = np.zeros((1, 20 * RATE))
+    codes[0, 800:1800] = 3
+    data = np.vstack([volts(), codes])
+    saved(tmp_path, "fif", gaps=[(5, 8)], data=data, names=[*NAMES, "STI 014"])
+    assert marks(opened(tmp_path)) == [(4, "3")]
 
 
 @pytest.mark.parametrize("spelling", ["\u03bcV", "Â\u00b5V", "uv", "UV", "microvolts", "?V"])

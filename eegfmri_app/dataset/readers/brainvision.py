@@ -283,7 +283,8 @@ def read(path: Path) -> StoredEeg:
     warnings: list[str] = []
     file = find_samples(path, header.text("DataFile"), (".eeg", ".dat"), warnings)
     matrix: MatrixFile | np.ndarray
-    if header.choice("DataFormat", ("ASCII", "BINARY")) == "BINARY":
+    formats = ("BINARY", "ASCII") if header.text("BinaryFormat", "binary") else ("ASCII", "BINARY")
+    if header.choice("DataFormat", formats) == "BINARY":
         matrix = _binary_matrix(header, file, n_channels, warnings)
     else:
         matrix = _text_matrix(header, file, n_channels)

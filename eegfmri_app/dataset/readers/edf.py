@@ -6,6 +6,7 @@ unless the whole file is loaded.
 
 import math
 import re
+from bisect import bisect_right
 from pathlib import Path
 
 import numpy as np
@@ -157,9 +158,9 @@ def _onto_samples(
     markers = []
     for record, marker in found:
         onset, stop = marker.onset + 1e-7, marker.onset + marker.duration
-        piece = np.searchsorted(firsts, record, "right") - 1
+        piece = bisect_right(firsts, record) - 1
         if not begins[piece] <= onset < ends[piece]:  # any record may hold any annotation
-            piece = max(np.searchsorted(begins, onset, "right") - 1, 0)
+            piece = max(bisect_right(begins, onset) - 1, 0)
         if onset >= ends[piece] and piece + 1 < len(firsts):
             piece += 1
             if not marker.name.lower().startswith("bad") or stop <= begins[piece]:
@@ -210,7 +211,7 @@ def read(path: Path) -> StoredEeg:
     check_shape(path, len(signals), per_record * records.shape[0], sfreq)
 
     names = [each.label for each in signals]
-    stated, found = _annotations(records, notes, set(names), warnings)
+    stated, found = _annotations(records.anew(), notes, set(names), warnings)
     if has_gaps and np.isnan(stated).any():
         warnings.append(
             f"{path.name} may have gaps, but gives no time for "

@@ -2,8 +2,8 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -36,11 +36,18 @@ class Records:
     shape: tuple[int, int]  # records, and bytes in each
     width: int  # bytes in a sample
 
+    @cached_property
+    def _content(self) -> np.ndarray:
+        return np.asarray(np.memmap(self.path, np.uint8, "r", self.offset, self.shape))
+
+    def anew(self) -> "Records":
+        """With a map of its own, so that the pages that it reads leave memory when it does."""
+        return replace(self)
+
     def bytes_of(self, signal: Signal) -> np.ndarray:
         """(records, bytes), mapped from disk."""
-        content = np.asarray(np.memmap(self.path, np.uint8, "r", self.offset, self.shape))
         start = signal.first * self.width
-        return content[:, start : start + signal.per_record * self.width]
+        return self._content[:, start : start + signal.per_record * self.width]
 
     def values(self, signal: Signal, start: int, stop: int) -> np.ndarray:
         """Samples `start` up to `stop` of a signal, at its own rate."""
@@ -49,9 +56,10 @@ class Records:
         content = content[skipped * self.width : (skipped + stop - start) * self.width]
         if self.width == 2:
             return np.asarray(content.view("<i2") * signal.gain + signal.shift)
-        widened = np.zeros((stop - start, 4), np.uint8)
-        widened[:, 1:] = content.reshape(-1, 3)
-        return np.asarray((widened.view("<i4")[:, 0] >> 8) * signal.gain + signal.shift)
+        # Each sample is read with the byte before it, which the shift then drops.
+        padded = np.concatenate([np.zeros(1, np.uint8), content])
+        words = np.ndarray(stop - start, "<i4", padded, strides=(3,))
+        return np.asarray((words >> 8) * signal.gain + signal.shift)
 
 
 @lru_cache(maxsize=16)
@@ -78,7 +86,7 @@ class RecordSamples:
 
     def whole_channel(self, row: int) -> np.ndarray:
         signal = self.signals[row]
-        return self.records.values(signal, 0, self.records.shape[0] * signal.per_record)
+        return self.records.anew().values(signal, 0, self.records.shape[0] * signal.per_record)
 
     def _held(self, signal: Signal, start: int, stop: int) -> np.ndarray:
         """A trigger keeps its code until the next sample."""
@@ -111,6 +119,7 @@ class RecordSamples:
     def read(self, rows: Rows, start: int, stop: int) -> np.ndarray:
         chosen = np.arange(len(self.signals))[rows]
         values = np.empty((len(chosen), stop - start))
+        mapped = replace(self, records=self.records.anew())
         for index, row in enumerate(chosen):
-            values[index] = self._channel(self.signals[row], start, stop)
+            values[index] = mapped._channel(self.signals[row], start, stop)
         return values

@@ -15,7 +15,10 @@ from eegfmri_app.dataset.readers.stored import Marker, StoredEeg, check_limit
 from eegfmri_app.errors import DataError
 
 MARKER = "BAD_missing"
-_SHORTEST_GAP = 0.2  # seconds; what is shorter is bridged and marked
+# A bridged hole in the gradient artifact spoils the templates of the volumes around it, so holes
+# become gaps. Brief ones are only marked, as are those that would leave no piece of any length.
+_SHORTEST_GAP = 0.01  # seconds
+_MOST_GAPS = 20
 _MOST_MISSING = 0.1  # of a channel's samples, beyond those that all channels lack
 _USED_IN_CLEANING = ("eeg", "ecg", "loop")
 
@@ -40,7 +43,7 @@ class Loss:
     """What the missing samples cost."""
 
     bad_rows: list[int]
-    filler: np.ndarray  # (spans, 2) that no scalp channel has
+    filler: np.ndarray  # (spans, 2) that count as not recorded
     markers: list[Marker]
     warnings: list[str]
 
@@ -57,15 +60,15 @@ def find_holes(stored: StoredEeg) -> dict[int, Holes]:
         is_sound = np.isfinite(block)
         if is_sound.all():
             continue
-        for row in np.flatnonzero(~is_sound.all(axis=1)):
+        for row in np.flatnonzero(~is_sound.all(axis=1)).tolist():
             changes = np.flatnonzero(np.diff(is_sound[row])) + 1
             borders = changes - ~is_sound[row, changes]
-            edges = list(start + changes)
+            edges = (start + changes).tolist()
             if start == 0 and not is_sound[row, 0]:
                 edges.insert(0, 0)
             if start + step >= n_samples and not is_sound[row, -1]:
                 edges.append(n_samples)
-            found[int(row)].append((np.array(edges, int), start + borders, block[row, borders]))
+            found[row].append((np.array(edges, int), start + borders, block[row, borders]))
     holes = {}
     for row, parts in found.items():
         bounds, borders, values = map(np.concatenate, zip(*parts, strict=True))
@@ -96,7 +99,9 @@ def assess(path: Path, holes: Mapping[int, Holes], channels: Channels, stored: S
     used = [row for row in kept if row not in bad_rows and channels.types[row] in _USED_IN_CLEANING]
     anywhere = overlap(holes[row].spans for row in used)
     check_limit(path, "markers", len(anywhere))
-    filler = shared[np.diff(shared)[:, 0] >= _SHORTEST_GAP * sfreq]
+    lengths = np.diff(anywhere)[:, 0]
+    longest = np.sort(np.argsort(-lengths, kind="stable")[:_MOST_GAPS])
+    filler = anywhere[longest[lengths[longest] >= _SHORTEST_GAP * sfreq]]
     outside_filler = np.concatenate([[0], filler.ravel(), [n_samples]]).reshape(-1, 2)
     marked = overlap([anywhere, outside_filler], 2)
     markers = [Marker(first / sfreq, (last - first) / sfreq, MARKER) for first, last in marked]

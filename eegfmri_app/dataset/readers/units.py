@@ -102,8 +102,10 @@ def _for_unstated(
     stored: StoredEeg, listed: np.ndarray, rows: np.ndarray, sizes: _Sizes
 ) -> tuple[np.ndarray, str | None]:
     """Gains for the `rows` whose unit the file does not give, and the unit if it is a guess."""
-    by_table = np.where(np.isnan(listed), VOLTS["uV"], listed)
-    is_listed = not np.isnan(listed[rows]).any()
+    # Electrodes that the table passes over have the unit of those that it lists.
+    commonest = Counter(listed[rows & ~np.isnan(listed)]).most_common(1)
+    is_listed = bool(commonest) or not rows.any()
+    by_table = np.where(np.isnan(listed), commonest[0][0] if commonest else VOLTS["uV"], listed)
     fits = sizes.are_plausible(np.where(rows, by_table, np.nan))
     if fits and (is_listed or stored.microvolts_by_default):
         return by_table, None
@@ -154,7 +156,7 @@ def find_gains(
         ((usual, _),) = Counter(gains[scalp]).most_common(1)
         gains[scalp | (is_voltage & (gains == usual))] = volts_in(setting)
     elif guess:
-        names = [channels.names[row] for row in np.flatnonzero(unstated & scalp & np.isnan(listed))]
+        names = [channels.names[row] for row in np.flatnonzero(unstated & scalp)]
         warnings.append(
             f"{path.name} gives no unit for {listing(names, most=3)}. By the size of the values, "
             f"{guess} was assumed. State the unit under 'units' in channels.tsv, or in eeg.unit."

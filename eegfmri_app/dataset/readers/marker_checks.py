@@ -1,6 +1,7 @@
-"""Markers that lie outside their recording."""
+"""Checking a file's markers, some of which may lie outside its recording."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -27,10 +28,11 @@ def _refuse_if_truncated(path: Path, outside: Iterable[Marker], seconds: float) 
             raise damaged(path, f"it ends at {seconds:.0f} s, its markers at {max(onsets):.0f} s")
 
 
-def with_durations(markers: Iterable[Marker]) -> list[Marker]:
-    """With 0 in place of a duration that is missing or negative."""
+def tidied(markers: Iterable[Marker]) -> list[Marker]:
+    """With names in one Unicode form, and 0 for a duration that is missing or negative."""
     return [
-        each if 0 <= each.duration < math.inf else each._replace(duration=0) for each in markers
+        Marker(onset, length if 0 <= length < math.inf else 0.0, unicodedata.normalize("NFC", name))
+        for onset, length, name in markers
     ]
 
 
@@ -41,7 +43,8 @@ def within(
     inside, outside = [], []
     for marker in markers:
         stop = marker.onset + marker.duration
-        if -0.51 < marker.onset * sfreq < n_samples - 0.01:
+        # EDF writers close with a note, of no duration, at the very end.
+        if -0.51 < marker.onset * sfreq < n_samples + (-0.01 if marker.duration else 0.01):
             inside.append(marker._replace(onset=max(marker.onset, 0.0)))
         elif marker.onset < 0 < stop and marker.name.lower().startswith("bad"):
             inside.append(Marker(0.0, stop, marker.name))
