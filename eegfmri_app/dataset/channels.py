@@ -105,12 +105,12 @@ def describe_channels(
                 f"{table_path.name}: channels of the unknown type {listing(map(repr, unknown))} "
                 "are not used. If they are EEG, write EEG."
             )
-        unmatched = []
+        unmatched: list[str] = []
         rows = zip(table.text("name"), table.text("type"), table.text("status"), strict=True)
         listed_units = table.text("units" if "units" in table else "unit")
         for (name, kind, status), unit in zip(rows, listed_units, strict=True):
-            row = _row_of(name, original, names)
-            if row is not None:
+            if (found := _row_of(name, original, names)) is not None:
+                row = found
                 stated[row] = kind.lower() or stated[row]
                 units[row] = unit
                 bad[row] |= status.lower() == "bad"
