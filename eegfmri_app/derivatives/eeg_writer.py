@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -50,16 +50,19 @@ class CleanRecording:
     volume_onsets: np.ndarray
     tr: float
     events: pd.DataFrame
+    # Of the raw run's volumes that the preprocessed BOLD lacks. Only the .vmrk marks them, so that
+    # it shows the whole scan if the file is used as input again.
+    dropped_onsets: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
-def _events(eeg: Eeg, clean: CleanRecording) -> pd.DataFrame:
+def _events(eeg: Eeg, clean: CleanRecording, volume_onsets: np.ndarray) -> pd.DataFrame:
     def ours(name: str, onsets: np.ndarray, durations: np.ndarray | float) -> pd.DataFrame:
         columns = {"onset": onsets, "duration": durations, "trial_type": name, "is_ours": True}
         return pd.DataFrame(columns)
 
     edges = np.flatnonzero(np.diff(eeg.bad, prepend=False, append=False)) / eeg.sfreq
     tables = [
-        ours(VOLUME, clean.volume_onsets, clean.tr),
+        ours(VOLUME, volume_onsets, clean.tr),
         ours(HEARTBEAT, clean.beats, 0.0),
         clean.events[list(_EVENT_COLUMNS)].assign(is_ours=False),
         ours(BAD, edges[::2], np.diff(edges)[::2]),
@@ -101,7 +104,8 @@ def write_clean_eeg(
     def path(suffix: str, extension: str) -> Path:
         return source.path("eeg", suffix, extension, desc="clean", **entities)
 
-    events = _events(eeg, clean)
+    events = _events(eeg, clean, clean.volume_onsets)
+    markers = _events(eeg, clean, np.append(clean.volume_onsets, clean.dropped_onsets))
     tables = {"channels": to_tsv(_channels(clean)), "events": to_tsv(events[list(_EVENT_COLUMNS)])}
     counts = {f"{name}ChannelCount": clean.types.count(kind) for kind, name in _BIDS_TYPES.items()}
     sidecars = {
@@ -130,7 +134,7 @@ def write_clean_eeg(
         )
         # pybv takes only numbered stimuli, and no bad intervals.
         with header.with_suffix(".vmrk").open("a", encoding="utf-8") as file:
-            file.write(marker_lines(events, eeg.sfreq, clean.data.shape[1]))
+            file.write(marker_lines(markers, eeg.sfreq, clean.data.shape[1]))
         for suffix, text in tables.items():
             header.with_name(path(suffix, ".tsv").name).write_bytes(text.encode())
         for suffix, about in sidecars.items():

@@ -22,6 +22,7 @@ from eegfmri_app.pipeline.job import Job, choose_participants
 _FIRST = "Run the participant stage into this folder first."
 _IF_OUTDATED = "If it belongs in the group, run the participant stage again with that method."
 _IF_REMOVED = "If it belongs in the group, run both stages on a BIDS folder that has everyone."
+_IF_PUT_AWAY = " If the inputs were only put away, give the group stage an empty BIDS folder."
 Analyses = dict[tuple[str, str], list[SavedResult]]  # by task and method
 
 
@@ -60,10 +61,12 @@ class Members:
         for each in self.left_out_of(results) if results else self.left_out:
             if each.method != names.QUALITY:
                 cause = self.left_out[each]
+                remedy = _IF_REMOVED if cause == REMOVED else _IF_OUTDATED
+                if not each.is_outdated and (cause == REMOVED or cause.endswith(" is gone")):
+                    remedy += _IF_PUT_AWAY
                 warnings.append(
                     f"Left out of the group as outdated: the {each.method} result of "
-                    f"{each.source.label}, because {cause}. "
-                    + (_IF_REMOVED if cause == REMOVED else _IF_OUTDATED)
+                    f"{each.source.label}, because {cause}. {remedy}"
                 )
         return warnings
 

@@ -2,18 +2,24 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import mne
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
 
 from eegfmri_app.core import touched
+from eegfmri_app.core.grid import Grid
+from eegfmri_app.derivatives.bold_writer import BoldPaths, write_bold, write_confounds
 from eegfmri_app.derivatives.description import keep_participants, start_dataset
 from eegfmri_app.derivatives.edits import notes_on_edits
 from eegfmri_app.derivatives.outputs import Outputs
 from eegfmri_app.derivatives.vmrk import marker_lines
+from eegfmri_app.derivatives.writer import Provenance
+from eegfmri_app.pipeline.eeg_summary import EegSummary
 from tests import builders
 
 MARK = "Mk900=Bad Interval,by hand,5001,300,0\n"  # from 50 to 53 s
@@ -137,6 +143,48 @@ def test_an_edited_input_of_the_group_is_refused_then_kept_and_written_anew(stud
     log = study.group()
     assert "sub-02_task-a is not in the tables on quality" in log
     assert "sub-02_task-a_desc-glm_result.json was edited" in log
+
+
+def test_edited_preprocessing_is_kept_and_the_advice_has_it_used(study):
+    study.add("sub-01_task-a")
+    paths = BoldPaths.of(study.out, {"subject": "01", "task": "a"}, builders.SPACE)
+    grid = Grid(np.ones((5, 5, 4), dtype=bool), builders.AFFINE, builders.SPACE)
+    bold, made = 1000 + study.dataset.rng.standard_normal((60, 100)), Provenance([], {}, 0)
+
+    def preprocess():
+        write_bold(paths, bold, grid, {"RepetitionTime": 2.0}, made)
+        write_confounds(paths.confounds, pd.DataFrame({"csf": bold[:, 0]}), {}, made)
+
+    preprocess()
+    builders.write_nifti(paths.image, bold.T.reshape(5, 5, 4, 60)[:4], 2.0)
+    builders.write_nifti(paths.mask, np.indices((4, 5, 4))[0] < 3)
+    builders.write_table(paths.confounds, np.arange(60) % 3, ["mine"])
+    preprocess()
+    assert nib.load(paths.image).shape == (5, 5, 4, 60)
+    advice = " ".join(notes_on_edits(study.out, "sub-01"))
+    kept = study.out / "sourcedata/kept/edited-1/sub-01/func"
+    mine = shutil.copytree(kept, study.bids / "derivatives/mine")
+    keys = dict(zip(("pattern", "mask", "confounds_file"), vars(paths).values(), strict=True))
+    assert all(f"bold.{key}" in advice for key in keys)
+    given = [f"bold.{key}={mine / path.name}" for key, path in keys.items()]
+    study.participant(*given, "bold.confound_columns=mine")
+    assert builders.table(study.out, "runs", "quality")["voxels"].item() == 60
+    quality = json.loads(study.file("sub-01/func/*quality_result.json").read_text())
+    assert "mine" in quality["MethodsText"][0]
+
+
+def test_the_markers_show_the_volumes_that_preprocessing_dropped(study, monkeypatch):
+    recording = EegSummary.recording
+    monkeypatch.setattr(
+        EegSummary,
+        "recording",
+        lambda self: replace(recording(self), dropped_onsets=np.array([8.0])),
+    )
+    study.add("sub-01_task-a")
+    study.participant(method="preprocess")
+    notes = mne.io.read_raw(study.file("sub-01/eeg/*.vhdr"), verbose="error").annotations
+    np.testing.assert_allclose(notes.onset, np.arange(8, 130, 2))
+    np.testing.assert_allclose(events(study, "volume")[:, 0], np.arange(10, 130, 2))
 
 
 @pytest.mark.parametrize("dies_in", ["_keep", "record", "replace"])

@@ -76,6 +76,15 @@ def test_the_advice_brings_a_participant_back(study):
     assert "utdated:" not in study.report("group") and study.members() == EVERYONE
 
 
+def test_so_does_that_for_inputs_that_were_put_away(study, tmp_path):
+    delete(study.bids, "*_desc-preproc_bold.nii.gz")
+    assert "give the group stage an empty BIDS folder" in study.group("-t", "a", code=66)
+    study.bids = tmp_path / "empty"
+    study.bids.mkdir()
+    study.group("-t", "a")
+    assert study.members() == EVERYONE and "task-a_desc-glm_result" not in study.marked()
+
+
 def test_the_participant_stage_marks_who_left_and_takes_the_mark_off_again(study, tmp_path):
     before = {path: path.read_bytes() for path in study.out.glob("sub-03/*/*")}
     shutil.move(study.bids / "sub-03", tmp_path / "away")
@@ -173,7 +182,6 @@ def unfetch(study):
 
 
 WITHOUT_INPUTS = {
-    "empty": lambda study: (shutil.rmtree(study.bids), study.bids.mkdir()),
     "another folder": lambda study: setattr(study, "bids", study.bids / "derivatives/fmriprep"),
     "no derivatives": lambda study: shutil.rmtree(study.bids / "derivatives"),
     "not fetched": unfetch,
