@@ -5,6 +5,7 @@ import csv
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,7 @@ class TextTable:
     columns: dict[str, list[str]]
     lines: list[int]
     warnings: list[str]
+    row_names: Sequence[str] = ()  # the cells of a first column that has no header
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -186,10 +188,7 @@ def _layout(lines: list[str], key: str | None, path: Path) -> Layout:
     )
 
 
-def _columns(
-    lines: list[str], layout: Layout, path: Path
-) -> tuple[dict[str, list[str]], list[int]]:
-    """The cells of each named column, and the line of each row."""
+def _table(lines: list[str], layout: Layout, path: Path, warnings: list[str]) -> TextTable:
     names = [column_name(cell) for cell in layout.header.cells]
     if layout.has_row_names:
         names.insert(0, "")
@@ -217,7 +216,8 @@ def _columns(
         numbers.append(row.line)
         for index, column in enumerate(columns):
             column.append(unquoted(row.cells[index]) if index < len(row.cells) else "")
-    return {name: cells for name, cells in zip(names, columns, strict=True) if name}, numbers
+    named = {name: cells for name, cells in zip(names, columns, strict=True) if name}
+    return TextTable(path, named, numbers, warnings, () if names[0] else columns[0])
 
 
 def read_table(path: Path, key: str | None = None) -> TextTable:
@@ -233,6 +233,6 @@ def read_table(path: Path, key: str | None = None) -> TextTable:
         )
     lines = _lines(text, path)
     try:
-        return TextTable(path, *_columns(lines, _layout(lines, key, path), path), warnings)
+        return _table(lines, _layout(lines, key, path), path, warnings)
     except csv.Error as error:
         raise DataError(f"this is no table ({error}).", "Save it as TSV.", path) from error

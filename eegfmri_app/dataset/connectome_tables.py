@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegfmri_app.core.text import read_table
-from eegfmri_app.core.words import listing
+from eegfmri_app.core.words import column_name, listing
 from eegfmri_app.errors import DataError, MissingInputError
 
 _NAME = re.compile(
@@ -40,9 +40,17 @@ def read_matrix(path: Path) -> tuple[list[str], np.ndarray]:
             path,
         )
     matrix = np.column_stack([table.numbers(name) for name in regions])
+    labels = table.names(names[0]) if len(names) > len(regions) else table.row_names
+    rows = [column_name(label) for label in labels]
+    if sorted(rows) == sorted(regions):
+        matrix = matrix[[rows.index(name) for name in regions]]
     np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal()))
     if not np.allclose(matrix, matrix.T, atol=1e-5 * np.nanmax(np.abs(matrix))):
-        raise DataError("it is not symmetric, or lacks a value.", "Fill both triangles.", path)
+        raise DataError(
+            "it is not symmetric, or lacks a value.",
+            "Fill both triangles, with the rows in the order of the columns.",
+            path,
+        )
     return regions, (matrix + matrix.T) / 2
 
 

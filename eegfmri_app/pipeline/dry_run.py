@@ -131,8 +131,10 @@ def plan_participants(job: Job) -> tuple[str, AppError | None]:
 def plan_group(job: Job) -> tuple[str, AppError | None]:
     """As `plan_participants`."""
     rows, problems = [["task", "method", "results"]], []
-    notes = ignored_settings(job, "group")
-    for (task, method), results in sorted(cohort.gather(job).items()):
+    members = cohort.find_members(job, read_only=True)
+    cohort.require_results(job, members)
+    notes = [*ignored_settings(job, "group"), *members.exclusions(), *members.doubts]
+    for (task, method), results in sorted(members.analyses.items()):
         if method in config.METHODS:
             rows.append([task, method, listing((each.label for each in results), most=50)])
             try:

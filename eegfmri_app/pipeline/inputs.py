@@ -28,6 +28,8 @@ _NUMBER = re.compile(r"[-+\u2212]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 def _column(table: TextTable, name: str) -> str:
     column, _ = table.with_unit(column_name(name))
+    if not table.columns:
+        raise DataError("it is empty.", "Export it again.", table.path)
     if column not in table:
         raise DataError(f"it has no column '{name}'.", suggestion(name, table.columns), table.path)
     return column

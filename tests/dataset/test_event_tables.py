@@ -203,6 +203,8 @@ def test_a_matrix_as_r_writes_it(tmp_path, rows):
     body = ["\t".join(map(str, [name, *row])) for name, row in zip(rows, matrix, strict=True)]
     regions, values = read_matrix(write(tmp_path / "m.tsv", "\n".join(['"a"\t"b"\t"NA"', *body])))
     assert regions == ["a", "b", "na"] and values.tolist() == matrix
+    unordered = "\ta\tb\nb\t0.5\t2\na\t1\t0.5\n"
+    assert read_matrix(write(tmp_path / "m.tsv", unordered))[1].tolist() == [[1, 0.5], [0.5, 2]]
     with pytest.raises(DataError, match="first row holds values"):
         read_matrix(write(tmp_path / "m.tsv", "\n".join("\t".join(map(str, r)) for r in matrix)))
 
