@@ -38,7 +38,7 @@ def _as_list(value: Any) -> Any:
 
 OneOrMore = BeforeValidator(_as_list)
 Names = Annotated[tuple[str, ...], OneOrMore]
-Condition = Annotated[str, AfterValidator(normal_name)]  # a trial type or a column
+Condition = Annotated[str, AfterValidator(normal_name)]  # a trial type, marker or column
 Conditions = Annotated[tuple[Condition, ...], OneOrMore]
 Seconds = Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore]
 Band = tuple[float, float]
@@ -76,7 +76,7 @@ class PairingSettings(Section):
 class SyncSettings(Section):
     """How the EEG's and the scanner's clocks are joined."""
 
-    marker: str | None = setting(
+    marker: Condition | None = setting(
         None, "name", "The volume or slice marker. Empty: found by period and count.", "input"
     )
     dummy_scans: NonNegativeInt | dict[str, NonNegativeInt] | None = setting(

@@ -53,7 +53,7 @@ def _channels(found: Inspection, settings: EegSettings) -> np.ndarray:
 
 def _eeg(found: Inspection, settings: EegSettings) -> Eeg:
     rows, sfreq = _channels(found, settings), min(settings.sampling_rate, found.eeg.signal.sfreq)
-    n_samples = int(np.ceil(found.eeg.signal.duration * sfreq))
+    n_samples = int(np.ceil(found.duration * sfreq))
     return Eeg(
         data=np.broadcast_to(np.float32(0), (len(rows), n_samples)),
         sfreq=sfreq,
