@@ -9,6 +9,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from nibabel.affines import apply_affine
+from scipy.spatial import KDTree
 
 DESIKAN = "DesikanKilliany"
 _FREESURFER_CODES = [side + code for side in (1000, 2000) for code in range(1, 36) if code != 4]
@@ -42,6 +43,23 @@ class Parcellation:
         indices = np.rint(apply_affine(np.linalg.inv(self.affine), points)).astype(int)
         inside = ((indices >= 0) & (indices < self.labels.shape)).all(axis=1)
         return np.where(inside, self.labels[tuple(np.where(inside, indices.T, 0))], 0)
+
+    def near(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """The label of the nearest region within `reach` mm of each of `points`, else 0."""
+        codes = np.concatenate(
+            [np.full(len(own), self.regions[name]) for name, own in self.voxels.items()]
+        )
+        distances, nearest = KDTree(np.vstack(list(self.voxels.values()))).query(points)
+        return np.where(distances <= reach, codes[nearest], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSurferSubject:
+    """What relates one head's surface RAS to other frames. Transforms are in mm."""
+
+    to_scanner: np.ndarray
+    to_mni: np.ndarray | None
+    cortex: Parcellation | None  # Desikan-Killiany, in surface RAS
 
 
 @cache

@@ -18,6 +18,7 @@ from eegfmri_app.methods.scca.beamformer import (
     head_for,
 )
 from eegfmri_app.methods.scca.connectomes import MIN_REGIONS
+from eegfmri_app.methods.scca.frames import atlas_for_forward
 from eegfmri_app.methods.scca.settings import SccaSettings
 
 _MIN_CHANNELS = 16
@@ -49,6 +50,8 @@ def choose_head(
     forward, used = None, [int(row) for row in np.flatnonzero(np.isfinite(positions).all(axis=1))]
     if context.options.forward:
         forward = context.inputs.forward(context.options.forward, first)
+        placed = atlas_for_forward(forward, atlas, regions, first.grid.space)
+        atlas, warnings = placed.atlas, [*warnings, *placed.warnings]
         known = {name: own for name in forward.ch_names if (own := find_channel(name, channels))}
         used = [channels.index(own) for own in known.values()]
     elif not is_mni(first.grid.space):

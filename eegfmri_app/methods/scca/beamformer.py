@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from scipy import fft, signal
 from scipy.spatial.distance import cdist
 
@@ -17,6 +18,7 @@ from eegfmri_app.eeg.spectra import span_means
 
 REGULARISATION = 0.05
 CUBIC_MM_A_POINT = 3000
+_SURFACE_REACH_MM = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,25 @@ def region_points(voxels: Sequence[np.ndarray], voxel_volume: float) -> np.ndarr
 
 def source_places(forward: mne.Forward) -> np.ndarray:
     """In mm, in the MRI's frame."""
-    return np.asarray(
-        1000
-        * mne.transforms.apply_trans(
-            np.linalg.inv(forward["mri_head_t"]["trans"]), forward["source_rr"]
-        )
+    places = forward["source_rr"]
+    if forward["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
+        places = mne.transforms.apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), places)
+    return np.asarray(1000 * places)
+
+
+def source_labels(atlas: Parcellation, forward: mne.Forward) -> np.ndarray:
+    """The label of each source, in an atlas that is in the MRI's frame."""
+    places = source_places(forward)
+    labels = atlas.at(places)
+    # A surface runs along the border of the cortex, so half of its vertices fall just outside.
+    on_surface = np.concatenate(
+        [np.full(each["nuse"], each["type"] == "surf") for each in forward["src"]]
     )
+    astray = on_surface & ~np.isin(labels, list(atlas.regions.values()))
+    if astray.any():
+        reach = max(_SURFACE_REACH_MM, float(np.cbrt(atlas.voxel_volume)))
+        labels[astray] = atlas.near(places[astray], reach)
+    return labels
 
 
 @lru_cache(maxsize=2)
@@ -62,7 +77,7 @@ def head_for(
         points = region_points(voxels, atlas.voxel_volume)
         forward = _template(positions.astype(float).tobytes(), points.astype(float).tobytes())
     places = source_places(forward)
-    labels, members = atlas.at(places), []
+    labels, members = source_labels(atlas, forward), []
     for name, own in zip(regions, voxels, strict=True):
         ranked = np.argsort(cdist(own[:1], places)[0])
         inside = ranked[labels[ranked] == atlas.regions[name]]
