@@ -16,17 +16,16 @@ def _duration(_: click.Context, __: click.Parameter, text: str) -> str:
     return text
 
 
-def _memory(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
-    """Bytes. Slurm's units are powers of 1024, and a plain number is in M."""
-    if text is None:
+def _memory(context: click.Context, parameter: click.Parameter, text: str | None) -> int | None:
+    """Bytes. Slurm's units are powers of 1024, not of 1000, and a plain number is in M."""
+    decimal = options.memory(context, parameter, text)
+    if text is None or decimal is None:
         return None
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?b?)?", text.strip().lower())
-    if not match or not float(match[1]):
-        raise click.BadParameter(f"'{text}' is no amount of memory. Write 8000 (M) or 8G.")
-    return math.ceil(float(match[1]) * _BYTES[match[2] or "m"])
+    unit = next((letter for letter in text.lower() if letter in _POWERS), "m")
+    return round(decimal * 1.024 ** _POWERS[unit])
 
 
-_BYTES = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_POWERS = {"k": 1, "m": 2, "g": 3, "t": 4}
 _TIME: dict[str, Any] = {"default": "2:00:00", "metavar": "H:MM:SS", "callback": _duration}
 _MEMORY: dict[str, Any] = {"metavar": "SIZE", "callback": _memory}
 
@@ -87,7 +86,7 @@ def slurm(
 
     named = {"--partition": partition, "--account": account}
     if mem_per_cpu:
-        named["--mem-per-cpu"] = f"{math.ceil(mem_per_cpu / _BYTES['m'])}M"
+        named["--mem-per-cpu"] = f"{math.ceil(mem_per_cpu / 2**20)}M"
     further = [*(f"{flag}={value}" for flag, value in named.items() if value), *sbatch]
     binds = [folder.absolute() for folder in bind]
     cluster = scripts.Cluster(

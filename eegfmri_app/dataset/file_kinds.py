@@ -11,8 +11,8 @@ TABLES = ("events", "channels", "electrodes", "confounds", "scans")
 
 _PACKED = re.compile(r"(\.(gz|bz2|zip))+$")
 _ENTITY = re.compile(r"^(sub|ses|task|acq|ce|rec|dir|run|echo|part|space|recording)-[a-z0-9+]+")
-_OTHER_EEG_FORMATS = (".cnt", ".mff", ".egi", ".gdf", ".xdf", ".cdt", ".trc", ".nwb", ".mefd")
-_OTHER_EEG_FORMATS += (".ahdr", ".nedf", ".nxe", ".lay")
+_OTHER_EEG_FORMATS = {".cnt", ".mff", ".egi", ".gdf", ".xdf", ".cdt", ".trc", ".nwb", ".mefd"}
+_OTHER_EEG_FORMATS |= {".ahdr", ".nedf", ".nxe", ".lay"}
 _SAMPLES_AND_MARKERS = (".eeg", ".dat", ".fdt", ".vmrk")
 _IMAGE_FORMATS = (".nii", ".img", ".mgz", ".mnc", ".brik", ".par", ".dcm")
 _TABLE_FORMATS = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".ods", "")

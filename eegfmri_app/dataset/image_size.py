@@ -3,9 +3,11 @@
 import math
 from functools import lru_cache
 from pathlib import Path
+from typing import cast
 
 import nibabel as nib
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
 from nibabel.openers import ImageOpener
 
 from eegfmri_app.errors import DataError
@@ -22,7 +24,7 @@ _FETCH_AGAIN = "Copy or fetch it again."
 def _unpacked_bytes(path: Path, size: int, changed: int) -> int:
     """Counted in little memory. The file's `size` and time keep the cache current."""
     total = 0
-    with ImageOpener(path) as file:
+    with ImageOpener(str(path)) as file:
         while block := file.read(_BYTES_PER_READ):
             total += len(block)
     return total
@@ -65,7 +67,8 @@ def check_header(image: nib.Nifti1Image, path: Path) -> None:
             "If the header is damaged, convert or fetch the image again; if not, crop or split it.",
             path,
         )
-    if not _holds(path, image.dataobj.offset + voxels * volumes * kind.itemsize):
+    offset = cast(ArrayProxy, image.dataobj).offset
+    if not _holds(path, offset + voxels * volumes * kind.itemsize):
         raise DataError(
             f"this image is truncated or damaged: {claim}, more than the file holds.",
             _FETCH_AGAIN,

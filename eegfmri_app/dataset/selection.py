@@ -1,5 +1,6 @@
 """What the user asked to analyse: where it is, and which part of it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,25 @@ _SHORT_NAMES = {short: name for name, short in SHORT_NAMES.items()} | {"resoluti
 _OTHER_QUERIES = ("t2w", "flair", "fmap", "sbref", "roi", "pet", "asl")
 
 Filter = Mapping[str, Sequence[Any]]
+
+
+def _labels(key: str, given: Any, path: Path) -> list[Any]:
+    """One entity's values. One that can match no file would drop runs in silence."""
+    labels = []
+    for value in given if isinstance(given, list) and given else [given]:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if isinstance(value, str):
+            value = value.strip().removeprefix(f"{SHORT_NAMES.get(key, key)}-")
+        is_label = not isinstance(value, bool) and re.fullmatch(r"[A-Za-z0-9+]+|\*", str(value))
+        if not is_label:
+            raise SettingsError(
+                f"{value!r} is no label of '{key}'.",
+                'Give letters and digits, null for files without it, or "*" for those with it.',
+                path,
+            )
+        labels.append(value)
+    return labels
 
 
 def read_filters(path: Path) -> dict[str, Filter]:
@@ -36,7 +56,7 @@ def read_filters(path: Path) -> dict[str, Filter]:
         for key in wanted.keys() - entity_names():
             raise SettingsError(f"'{key}' is no entity.", suggestion(key, entity_names()), path)
         filters[query.lower()] = {
-            key: value if isinstance(value, list) else [value]
+            key: _labels(key, value, path)
             for key, value in wanted.items()
             if key not in ("datatype", "suffix", "extension")
         }

@@ -236,9 +236,9 @@ def unused_notes(
     Parameters
     ----------
     index : Index
-        The participant's raw files.
+        The folders to look through.
     bold : PreprocessedBold
-        Their BOLD runs.
+        The participant's BOLD runs, whose derivatives are looked through too.
     analysed : sequence of BoldFiles
         The runs that were paired.
     selection : Selection

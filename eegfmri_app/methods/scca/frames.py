@@ -19,7 +19,9 @@ from eegfmri_app.errors import DataError, about_file
 from eegfmri_app.methods.scca.beamformer import source_places
 
 _WHOLE_CORTEX_ML = 200  # a smaller atlas says little about where a head is
-_POINTS = 2000
+_POINTS = 3000
+_LEAST_SHIFT_MM = 6
+_LEAST_GAIN = 0.07  # in the share of sources that lie in a region
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,10 @@ def _misfit(atlas: Parcellation, places: np.ndarray) -> float | None:
     steps = np.array(list(product(range(-8, 9, 2), repeat=3)))
     best = max(voxels.mean(axis=0) - places.mean(axis=0) + steps, key=share)
     distance = float(np.linalg.norm(best))
-    return distance if distance > 6 and share(best) > share(np.zeros(3)) + 0.2 else None
+    # The best of so many shifts gains a little by chance, and more so with few sources.
+    least_gain = max(_LEAST_GAIN, 2.5 / np.sqrt(len(points)))
+    is_off = distance > _LEAST_SHIFT_MM and share(best) - share(np.zeros(3)) > least_gain
+    return distance if is_off else None
 
 
 def _missing_anatomy(name: str, atlas: Parcellation, space: str) -> DataError:
