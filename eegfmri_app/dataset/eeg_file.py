@@ -16,7 +16,8 @@ from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.core.text import require_file
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.channels import Channels, describe_channels
-from eegfmri_app.dataset.events import read_events
+from eegfmri_app.dataset.event_marks import boundary_is_condition
+from eegfmri_app.dataset.events_file import read_events
 from eegfmri_app.dataset.pieces import Piece
 from eegfmri_app.dataset.positions import locate
 from eegfmri_app.dataset.readers import (
@@ -128,24 +129,32 @@ class EegRecording:
     counts_gaps: bool  # whether the file's own times run on through a gap, as in EDF+D and FIF
 
 
-def _listed_markers(files: EegFiles, stored: StoredEeg) -> list[Marker]:
-    """The rows of the recording's own events.tsv that denote a gap."""
+def _sort_markers(
+    files: EegFiles, stored: StoredEeg
+) -> tuple[list[Marker], list[Marker], list[Marker]]:
+    """The file's events, its markers that denote a gap, and the rows of events.tsv that do."""
+    table, _ = read_events(files.events)
+    names = {*table["trial_type"].unique(), *(each.name for each in stored.markers)}
+    of_gaps = set(filter(breaks.denotes_gap, names))
+    if boundary_is_condition(table, files.recording):
+        of_gaps.discard("boundary")
     if stored.counts_gaps and stored.breaks:  # the file has a time for every sample
-        return []
-    events, _ = read_events(files.events)
-    names = events["trial_type"]
-    rows = events[names.isin([name for name in names.unique() if breaks.denotes_gap(name)])]
-    return list(map(Marker, rows["onset"], rows["duration"], rows["trial_type"]))
+        table = table[:0]
+    rows = table[table["trial_type"].isin(of_gaps)]
+    return (
+        [each for each in stored.markers if each.name not in of_gaps],
+        [each for each in stored.markers if each.name in of_gaps],
+        list(map(Marker, rows["onset"], rows["duration"], rows["trial_type"])),
+    )
 
 
 def _find_pieces(
-    files: EegFiles, stored: StoredEeg, lost: np.ndarray
+    files: EegFiles, stored: StoredEeg, marked: list[Marker], listed: list[Marker], lost: np.ndarray
 ) -> tuple[tuple[Piece, ...], list[str]]:
     sfreq, n_samples = stored.sfreq, stored.samples.n_samples
-    listed = _listed_markers(files, stored)
-    filler = breaks.overlap([lost, breaks.filler_among(stored.markers + listed, sfreq, n_samples)])
+    filler = breaks.overlap([lost, breaks.filler_among(marked + listed, sfreq, n_samples)])
     found = list(stored.breaks)
-    found += breaks.joins_among(stored.markers, [each.sample for each in found], sfreq, n_samples)
+    found += breaks.joins_among(marked, [each.sample for each in found], sfreq, n_samples)
     known = [*(each.sample for each in found), *filler.ravel()]
     only_listed = breaks.joins_among(listed, known, sfreq, n_samples)
     pieces = breaks.split(found + only_listed, filler, sfreq, n_samples)
@@ -224,14 +233,15 @@ def _open(files: EegFiles, settings: EegSettings) -> EegRecording:
         types=units.types_by_unit(stored),
         markers=marker_checks.tidied(stored.markers),
     )
-    events = [each for each in stored.markers if not breaks.denotes_gap(each.name)]
+    events, marked_gaps, listed_gaps = _sort_markers(files, stored)
     markers, of_markers = marker_checks.within(path, events, stored.sfreq, stored.samples.n_samples)
 
     channels = describe_channels(path, stored, files.channels, settings)
     holes = missing.find_holes(stored)
     loss = missing.assess(path, holes, channels, stored)
     channels.bad[loss.bad_rows] = True
-    pieces, of_pieces = _find_pieces(files, stored, loss.filler)
+    pieces, of_pieces = _find_pieces(files, stored, marked_gaps, listed_gaps, loss.filler)
+    markers, of_filler = marker_checks.on_pieces(path, markers, pieces, stored.sfreq)
     gains, of_units = units.find_gains(path, stored, channels, pieces, settings.unit)
     positions, of_positions = _place(files, stored, channels, settings.montage)
     markers += loss.markers
@@ -240,7 +250,7 @@ def _open(files: EegFiles, settings: EegSettings) -> EegRecording:
     check_limit(path, "markers", len(markers))
 
     warnings = [*stored.warnings, *of_units, *loss.warnings, *of_markers, *of_pieces]
-    warnings += [*channels.warnings, *of_positions]
+    warnings += [*of_filler, *channels.warnings, *of_positions]
     if files.is_raw:
         warnings += _disagreements(path, sidecar, stored, len(pieces))
     table = pd.DataFrame(sorted(markers), columns=["onset", "duration", "trial_type"])

@@ -350,6 +350,21 @@ def test_breaks_that_survive_as_markers_or_in_the_table(tmp_path, format, name):
     assert len(eeg.warnings) == (format == "table")
 
 
+def test_trials_named_boundary_cut_nothing(tmp_path):
+    rows = [(time, 1, "boundary") for time in (2, 6, 10)]
+    saved(tmp_path, "edf", rows), beside(tmp_path, "events", rows)
+    eeg = opened(tmp_path)
+    assert pieces(eeg) == [(0, 20, 0)] and marks(eeg) == [(t, name) for t, _, name in rows]
+
+
+def test_markers_on_filler_are_dropped_and_named(tmp_path):
+    rows = [(4.995, 0, "a"), (5, 3, "BAD_ACQ_SKIP"), (5, 0, "b"), (7, 2, "BAD_x"), (8, 0, "c")]
+    saved(tmp_path, "edf", rows)
+    eeg = opened(tmp_path)
+    assert marks(eeg) == [(4.995, "a"), (8, "c"), (8, "BAD_x")]
+    assert "1 marker in a gap" in eeg.warnings[0]
+
+
 def test_a_table_that_repeats_the_files_break_adds_none(tmp_path):
     saved(tmp_path, "eeglab", gaps=[(5, 8)]), beside(tmp_path, "events", [(4.99, 3, "boundary")])
     eeg = opened(tmp_path)

@@ -14,6 +14,7 @@ import numpy as np
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.channels import type_by_name
 from eegfmri_app.dataset.readers.edf_records import Records, RecordSamples, Signal
+from eegfmri_app.dataset.readers.marker_checks import bad_rest, lost_in_gaps
 from eegfmri_app.dataset.readers.stored import (
     Break,
     Marker,
@@ -157,15 +158,15 @@ def _onto_samples(
     ends = begins + seconds * np.diff(firsts, append=len(times))
     markers = []
     for record, marker in found:
-        onset, stop = marker.onset + 1e-7, marker.onset + marker.duration
+        onset = marker.onset + 1e-7
         piece = bisect_right(firsts, record) - 1
         if not begins[piece] <= onset < ends[piece]:  # any record may hold any annotation
             piece = max(bisect_right(begins, onset) - 1, 0)
         if onset >= ends[piece] and piece + 1 < len(firsts):
             piece += 1
-            if not marker.name.lower().startswith("bad") or stop <= begins[piece]:
+            if not (rest := bad_rest(marker, begins[piece])):
                 continue
-            marker = Marker(begins[piece], stop - begins[piece], marker.name)
+            marker = rest
         stored = marker.onset - begins[piece] + seconds * firsts[piece]
         markers.append(marker._replace(onset=float(stored)))
     return markers
@@ -222,8 +223,7 @@ def read(path: Path) -> StoredEeg:
     pauses = np.diff(times) - seconds
     gaps_before = [int(record) + 1 for record in np.flatnonzero(np.abs(pauses) > slack)]
     markers = _onto_samples(found, times, np.array([0, *gaps_before]), seconds)
-    if n_lost := len(found) - len(markers):
-        warnings.append(f"{path.name}: {count(n_lost, 'marker')} in a gap could not be used.")
+    warnings += lost_in_gaps(path, len(found) - len(markers))
 
     unscaled = [row for row, each in enumerate(signals) if not (each.is_scaled or each.is_trigger)]
     if unscaled:
