@@ -200,8 +200,7 @@ class _Lengths:
         for find in (self._bold.raw_files, self._bold.files):
             with suppress(AppError):
                 if files := find(scan):
-                    timing = read_timing(files, self._settings.bold.repetition_time)
-                    return timing.n_acquired * timing.tr
+                    return read_timing(files, self._settings.bold.repetition_time).duration
         return None
 
 
