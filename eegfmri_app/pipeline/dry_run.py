@@ -137,6 +137,7 @@ def plan_group(job: Job) -> tuple[str, AppError | None]:
     for (task, method), results in sorted(members.analyses.items()):
         if method in config.METHODS:
             rows.append([task, method, listing((each.label for each in results), most=50)])
+            notes += cohort.absences(job, members, results)
             try:
                 notes += preflight.check_group(job, method, results)
             except AppError as error:

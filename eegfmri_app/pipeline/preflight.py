@@ -164,4 +164,4 @@ def check_group(job: Job, method: str, results: Sequence[SavedResult]) -> list[s
     settings = cohort.group_settings(job, method, results)
     cohort.require_one_space(results)
     context = _context(settings, method, FileInputs(job.selection.bids_dir, job.output_dir))
-    return [*cohort.absences(job, results), *_check(method, "check_group")(results, context)]
+    return _check(method, "check_group")(results, context)
