@@ -1,0 +1,84 @@
+"""Samples at which the amplifier was at the end of its range."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfmri_app.eeg.downsample import Source
+
+_BLOCK_SECONDS = 0.25
+_VALUES_PER_READ = 4_000_000
+_LASTING = 0.02  # seconds; a gradient's peak is shorter, and filtering bridges it
+_PILE_UP = 4  # times as many samples as at the next value
+
+
+@dataclass(frozen=True, eq=False)
+class Saturation:
+    """Of one channel."""
+
+    n_samples: int
+    spans: np.ndarray  # (spans, 2): start and stop, in seconds, of where it lasted
+
+
+def _reads(source: Source, block: int) -> Iterator[tuple[int, np.ndarray]]:
+    step = block * max(1, _VALUES_PER_READ // (block * source.n_channels))
+    for start in range(0, source.n_samples, step):
+        yield start, source.read(start, min(start + step, source.n_samples))
+
+
+def _suspects(source: Source, block: int) -> list[tuple[int, float]]:
+    """Channels that reach their very highest or lowest value again and again, with that value."""
+    highs, lows = [], []
+    for _, data in _reads(source, block):
+        starts = np.arange(0, data.shape[1], block)
+        highs.append(np.maximum.reduceat(data, starts, axis=1))
+        lows.append(np.minimum.reduceat(data, starts, axis=1))
+    high, low = np.hstack(highs), np.hstack(lows)
+    live = high.max(axis=1) > low.min(axis=1)
+    return [
+        (int(row), float(rails[row]))
+        for blocks, rails in ((high, high.max(axis=1)), (low, low.min(axis=1)))
+        for row in np.flatnonzero(live & ((blocks == rails[:, None]).sum(axis=1) >= 2))
+    ]
+
+
+def find_saturation(source: Source) -> dict[int, Saturation]:
+    """Find the channels whose samples pile up at their highest or lowest value.
+
+    Parameters
+    ----------
+    source : Source
+        As recorded; filtering and resampling hide saturation.
+
+    Returns
+    -------
+    dict
+        By channel index, for the saturated channels only.
+    """
+    block = max(round(_BLOCK_SECONDS * source.sfreq), 1)
+    suspects = _suspects(source, block)
+    edges: list[list[np.ndarray]] = [[] for _ in suspects]
+    runner_up = [(np.inf, 0)] * len(suspects)  # the next value's distance, and its count
+    for start, data in _reads(source, block) if suspects else ():
+        for index, (row, rail) in enumerate(suspects):
+            distance = np.abs(data[row] - np.float32(rail))
+            at_rail = distance == 0
+            edges[index].append(start + np.flatnonzero(np.diff(at_rail, prepend=0, append=0)))
+            nearest = float(distance.min(where=~at_rail, initial=np.inf))
+            known, times = runner_up[index]
+            if nearest <= known:
+                earlier = times if nearest == known else 0
+                runner_up[index] = (nearest, earlier + int((distance == nearest).sum()))
+
+    found: dict[int, Saturation] = {}
+    for (row, _), own, (_, n_next) in zip(suspects, edges, runner_up, strict=True):
+        values, times = np.unique(np.concatenate(own), return_counts=True)
+        runs = values[times == 1].reshape(-1, 2)  # a run across two reads ends and begins there
+        lengths = runs[:, 1] - runs[:, 0]
+        if lengths.sum() > _PILE_UP * (n_next + 1):
+            spans = runs[lengths >= max(_LASTING * source.sfreq, 3)] / source.sfreq
+            other = found.get(row, Saturation(0, np.empty((0, 2))))
+            n_samples = other.n_samples + int(lengths.sum())
+            found[row] = Saturation(n_samples, np.vstack([other.spans, spans]))
+    return found
