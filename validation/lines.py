@@ -21,7 +21,9 @@ def backgrounds(n_channels, seed):
 
 
 if __name__ == "__main__":
-    print("| EEG | Channels | Error in 30-45 Hz: before | After | Gamma kept | Lines in clean EEG |")
+    print(
+        "| EEG | Channels | Error in 30-45 Hz: before | After | Gamma kept | Lines in clean EEG |"
+    )
     for n_channels in (1, 8, 19, 64):
         rows = {}
         for seed, (wandering, lines) in enumerate(product(WANDERING, ([43], [41, 43]))):
@@ -33,4 +35,5 @@ if __name__ == "__main__":
         for name, values in rows.items():
             before, after, kept, false = np.array(values).T
             spans = (f"{each.min():.2f} to {each.max():.2f}" for each in (before, after, kept))
-            print(f"| {name} | {n_channels} | {' | '.join(spans)} | {false.sum():.0f} in {len(false)} |")
+            cells = (name, n_channels, *spans, f"{false.sum():.0f} in {len(false)}")
+            print("|", " | ".join(map(str, cells)), "|")

@@ -168,7 +168,16 @@ class EegSettings(Section):
         250.0, "Hz", "Rate after cleaning. Slower recordings keep theirs.", ge=50, le=5000
     )
     line_frequency: Literal["auto", "none"] | float = setting(
-        "auto", "Hz", "Mains frequency to notch out; auto takes the sidecar's, none skips it."
+        "auto",
+        "Hz",
+        "Mains frequency to notch out. auto: the sidecar's, unless the signal shows another; none "
+        "skips it.",
+    )
+    lines: Literal["auto", "off"] = setting(
+        "auto", "choice", "auto removes the narrow lines of pumps and ventilation; or off."
+    )
+    keep_frequencies: Annotated[tuple[Annotated[float, Field(gt=0)], ...], OneOrMore] = setting(
+        (), "Hz", "Never taken for such a line, as a continuous steady-state response could be."
     )
     reference: Literal["auto", "average", "rest", "recorded"] | Names = setting(
         "auto",

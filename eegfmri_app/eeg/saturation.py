@@ -73,8 +73,8 @@ def find_saturation(source: Source) -> dict[int, Saturation]:
 
     found: dict[int, Saturation] = {}
     for (row, _), own, (_, n_next) in zip(suspects, edges, runner_up, strict=True):
-        values, times = np.unique(np.concatenate(own), return_counts=True)
-        runs = values[times == 1].reshape(-1, 2)  # a run across two reads ends and begins there
+        values, repeats = np.unique(np.concatenate(own), return_counts=True)
+        runs = values[repeats == 1].reshape(-1, 2)  # a run across two reads ends and begins there
         lengths = runs[:, 1] - runs[:, 0]
         if lengths.sum() > _PILE_UP * (n_next + 1):
             spans = runs[lengths >= max(_LASTING * source.sfreq, 3)] / source.sfreq

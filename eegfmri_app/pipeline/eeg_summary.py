@@ -10,6 +10,7 @@ from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.derivatives.eeg_writer import CleanRecording
 from eegfmri_app.eeg.scanner.quality import SliceResidue, slice_residue
+from eegfmri_app.pipeline.marks import followed_events
 from eegfmri_app.pipeline.piecewise import HALF_AMPLITUDE
 from eegfmri_app.pipeline.prepare_eeg import MARKED, PreparedEeg
 from eegfmri_app.plots import cleaning as plots
@@ -23,6 +24,8 @@ COLUMNS = {
     "beats": "Heartbeats, and where they were found",
     "heart_rate": "Beats a minute",
     "pulse_delay": "Milliseconds from the R peak to the artifact's peak",
+    "lines": "Hz of the narrow lines that were removed, the mains included",
+    "saturated": "Percent of samples at the amplifier's limit, in the worst channel",
     "bad_channels": "With the reason for each",
     "bad_time": "Percent of the recording that is marked bad",
     "components": "Independent components that were removed",
@@ -35,7 +38,7 @@ _PULSE_METHODS = {
 }
 _HIGH_RESIDUE_DB = 6
 _NOTCH_REACH_HZ = 3
-_MUCH_BAD = 0.2
+_MUCH_BAD = 0.1
 _MANY_REPAIRS = 0.05
 _SHOWN_SECONDS = 30
 
@@ -54,9 +57,18 @@ class EegSummary:
         frequency = scan.slice_frequency or self._found.timing.slice_frequency
         residue = slice_residue(eeg.data, eeg.sfreq, scan, frequency)
         # Beside a notch, the neighbours that a harmonic is held against are missing.
-        apart = np.abs(residue.frequencies[:, None] - self._prepared.notches)
+        apart = np.abs(residue.frequencies[:, None] - self._prepared.lines.notches)
         kept = (residue.frequencies <= eeg.band[1]) & (apart > _NOTCH_REACH_HZ).all(axis=1)
         return SliceResidue(residue.frequencies[kept], residue.decibels[kept])
+
+    def peaks(self) -> dict[str, list[tuple[float, float]]]:
+        """The bands, in Hz, in which lines or slice harmonics may be left; and of removed lines."""
+        lines = self._prepared.lines
+        harmonics = [(each - 0.5, each + 0.5) for each in self._residue.frequencies]
+        return {
+            "peaks": [*lines.bands, *harmonics],
+            "removed": [each.band for each in lines.removed],
+        }
 
     def _bad_channels(self) -> list[str]:
         return [f"{self._names[row]} ({why})" for row, why in sorted(self._prepared.faults.items())]
@@ -67,6 +79,8 @@ class EegSummary:
     def row(self) -> dict[str, Any]:
         artifacts, beats, settings = self._artifacts, self._artifacts.beats, self._settings
         delay, components = artifacts.pulse.delay, self._prepared.components
+        lines = self._prepared.lines
+        removed = [*lines.notches, *(each.frequency for each in lines.removed)]
         return {
             "gradient": self._state(self._found.has_gradient, settings.gradient),
             "slice_residue": round(float(max(self._residue.decibels, default=np.nan)), 1),
@@ -74,6 +88,8 @@ class EegSummary:
             "beats": f"{len(beats.times)} in the {beats.source.upper()}" if beats else None,
             "heart_rate": round(beats.heart_rate) if beats else np.nan,
             "pulse_delay": np.nan if delay is None else round(1000 * delay),
+            "lines": ", ".join(f"{each:.1f}" for each in sorted(removed)) or "none",
+            "saturated": round(100 * max(self._prepared.saturated.shares.values(), default=0), 2),
             "bad_channels": ", ".join(self._bad_channels()) or "none",
             "bad_time": round(100 * float(self._prepared.eeg.bad.mean()), 1),
             "components": None if components is None else listing(c.kind for c in components),
@@ -107,7 +123,7 @@ class EegSummary:
 
     def steps(self) -> list[str]:
         prepared, eeg = self._prepared, self._prepared.eeg
-        lines = listing(f"{line:g}" for line in prepared.notches)
+        lines = listing(f"{line:g}" for line in prepared.lines.notches)
         recorded = self._found.eeg.signal.sfreq
         change = "kept at" if recorded == eeg.sfreq else f"taken from {recorded:g} to"
         steps = [
@@ -115,9 +131,10 @@ class EegSummary:
             f"The EEG was {change} {eeg.sfreq:g} Hz, "
             f"high-passed at {eeg.band[0]:g} Hz (Butterworth, order 4, forwards and backwards, "
             f"-6 dB at {eeg.band[0] * HALF_AMPLITUDE:g} Hz)"
-            + (f", notched at {lines} Hz" if len(prepared.notches) else "")
+            + (f", notched at {lines} Hz" if len(prepared.lines.notches) else "")
             + f" and low-passed at {eeg.band[1]:g} Hz (zero-phase FIR in MNE-Python; Gramfort et "
             "al., 2013).",
+            *prepared.lines.notes,
         ]
         if retyped := self._found.eeg.channels.retyped:
             named = listing(f"{name} ({kind})" for name, kind in retyped.items())
@@ -132,7 +149,10 @@ class EegSummary:
             rebuilt = listing(self._names[row] for row in prepared.interpolated)
             steps.append(f"Spherical splines replaced {rebuilt}.")
         if self._settings.find_bad_segments:
-            steps.append("Seconds that were far too loud or silent were marked bad.")
+            steps.append(
+                "Seconds that held movement, electrode faults or no signal were marked bad."
+            )
+        steps.append(f"In all, {eeg.bad.mean():.1%} of the EEG was marked bad.")
         return [*steps, f"The reference was {prepared.reference}."]
 
     def warnings(self) -> list[str]:
@@ -148,6 +168,12 @@ class EegSummary:
                 warnings.append(f"bad channels were {fate}: {listing(self._bad_channels())}.")
         if prepared.eeg.bad.mean() > _MUCH_BAD:
             warnings.append(f"{prepared.eeg.bad.mean():.0%} of it is marked bad.")
+        if followed := followed_events(prepared.loud, prepared.eeg.sfreq, self._found.events):
+            warnings.append(
+                f"its bad segments follow the events {listing(followed, most=4)}. Look at the "
+                "traces: either the person moved at those events, or a large response was taken "
+                "for a fault. For the second, set eeg.find_bad_segments: false."
+            )
         if max(self._residue.decibels, default=0) > _HIGH_RESIDUE_DB:
             worst = np.argmax(self._residue.decibels)
             warnings.append(
@@ -178,14 +204,19 @@ class EegSummary:
         ]
         filters = {
             "Butterworth": {"HighPassHalfAmplitude": prepared.eeg.band[0] * HALF_AMPLITUDE},
-            "FIR": {"LowPass": prepared.eeg.band[1], "Notch": list(prepared.notches)},
+            "FIR": {"LowPass": prepared.eeg.band[1], "Notch": list(prepared.lines.notches)},
         }
         sidecar = {
             "EEGReference": prepared.reference,
-            "PowerLineFrequency": self._found.eeg.line_frequency or "n/a",
+            "PowerLineFrequency": prepared.lines.mains or self._found.eeg.line_frequency or "n/a",
             "SoftwareFilters": filters,
             "GradientArtifactRemoved": self._found.has_gradient,
             "PulseArtifactRemoved": bool(self._artifacts.n_waveforms),
+            "RemovedLines": [each.frequency for each in prepared.lines.removed],
+            "SaturatedShare": {
+                self._names[row]: round(share, 6)
+                for row, share in prepared.saturated.shares.items()
+            },
             "RemovedComponents": [each.kind for each in prepared.components or []],
             "SourceStartTime": self._found.origin,
         }

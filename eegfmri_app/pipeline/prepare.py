@@ -27,6 +27,7 @@ from eegfmri_app.pipeline.cautions import cautions
 from eegfmri_app.pipeline.ledger import Kept
 from eegfmri_app.pipeline.prepare_bold import prepare_bold, with_confounds, without_bold
 from eegfmri_app.pipeline.prepare_eeg import prepare_eeg
+from eegfmri_app.pipeline.residues import residue_warnings
 from eegfmri_app.plots import quality
 
 RUN_COLUMNS = {
@@ -111,7 +112,8 @@ def clean_eeg(found: Inspection, settings: CommonSettings, root: Path, made: Pro
     write_clean_eeg(root, Source.of(pair.entities), own, eeg, summary.recording(), made)
     return Kept(
         {"sfreq": eeg.sfreq, "channels": eeg.channels, "band": eeg.band}
-        | {"row": summary.row(), "steps": summary.steps(), "warnings": summary.warnings()},
+        | {"row": summary.row(), "steps": summary.steps(), "warnings": summary.warnings()}
+        | summary.peaks(),
         {"data": eeg.data, "positions": eeg.positions, "bad": eeg.bad},
         summary.figures(safe_label(pair.run_name), pair.run_name),
     )
@@ -172,6 +174,7 @@ def prepare(
         + (", fitted by a straight line" if found.clock.train else "")
         + f". Each volume was dated {found.timing.reference_time:.3g} s after its onset."
     )
+    residues = residue_warnings(run.eeg, facts["peaks"], facts["removed"], settings)
     return Prepared(
         run,
         _row(run, found) | {"overlap": own.get("overlap")} | facts["row"],
@@ -182,6 +185,7 @@ def prepare(
             *found.warnings,
             *cautions(found, settings),
             *facts["warnings"],
+            *(f"{found.eeg.signal.path.name}: {text}" for text in residues),
             *own.get("warnings", []),
             *bold.warnings,
         ],

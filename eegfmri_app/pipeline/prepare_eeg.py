@@ -7,10 +7,12 @@ import numpy as np
 from eegfmri_app.core.run import Eeg
 from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.dataset.inspection import Inspection
-from eegfmri_app.eeg import faults, filters, ica
+from eegfmri_app.eeg import faults, ica
 from eegfmri_app.eeg.downsample import PASSBAND
 from eegfmri_app.eeg.scanner.clean import Cleaning
 from eegfmri_app.errors import DataError
+from eegfmri_app.pipeline.line_noise import LineNoise, filter_pieces
+from eegfmri_app.pipeline.marks import Saturated, assess_saturation
 from eegfmri_app.pipeline.piecewise import clean_pieces
 from eegfmri_app.pipeline.rereference import reference_weights
 
@@ -24,33 +26,21 @@ class PreparedEeg:
     eeg: Eeg  # the scalp channels that methods use
     data: np.ndarray  # every channel, as it is written
     artifacts: Cleaning
-    notches: np.ndarray
+    lines: LineNoise
+    saturated: Saturated
     faults: dict[int, str]  # why a channel is bad
     interpolated: list[int]
     good: np.ndarray  # the scalp channels without a fault
     components: list[ica.Component] | None  # None if ICA did not run
+    loud: np.ndarray  # (samples,) true where only its size made the signal bad
     reference: str
     warnings: list[str]
-
-
-def _notches(found: Inspection, settings: EegSettings, low_pass: float) -> np.ndarray:
-    line = (
-        found.eeg.line_frequency if settings.line_frequency == "auto" else settings.line_frequency
-    )
-    if isinstance(line, str) or not line or line < 10:
-        return np.empty(0)
-    return np.arange(line, low_pass + 1e-6, line)
 
 
 def remove_scanner_artifacts(found: Inspection, settings: EegSettings) -> tuple[Cleaning, float]:
     """The recording without them, resampled and high-passed; and its new sampling rate."""
     pieces = clean_pieces(found, settings)
     return pieces.joined(), pieces.sfreq
-
-
-def _filtered(data: np.ndarray, sfreq: float, low_pass: float, notches: np.ndarray) -> np.ndarray:
-    data = filters.band_pass(data, sfreq, None, low_pass)
-    return filters.notch(data, sfreq, notches) if len(notches) else data
 
 
 def _find_faults(
@@ -81,11 +71,15 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
     pieces = clean_pieces(found, settings)
     artifacts, sfreq = pieces.joined(), pieces.sfreq
     band = (settings.high_pass, min(settings.low_pass, PASSBAND * sfreq))
-    notches = _notches(found, settings, band[1])
+    unfiltered = [each.data for each in pieces.cleanings]
+    filtered, lines = filter_pieces(found, unfiltered, pieces.main, sfreq, band[1], settings)
     # The pieces lie end to end until the last step, so that no statistic counts the gaps.
-    data = np.hstack([_filtered(each.data, sfreq, band[1], notches) for each in pieces.cleanings])
+    data = np.hstack(filtered)
+    del filtered
 
+    saturated = assess_saturation(found)
     bad_channels = _find_faults(found, data, sfreq, settings)
+    bad_channels |= dict.fromkeys(saturated.lost, "saturated")
     scalp = channels.of_type("eeg")
     good = np.setdiff1d(scalp, list(bad_channels))
     if not len(good):
@@ -93,7 +87,7 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
             "every EEG channel is flat or bad.", "Export it again.", found.eeg.signal.path
         )
     marked = np.zeros(data.shape[1], dtype=bool)
-    spans = np.rint(np.vstack([found.bad_spans, pieces.untrusted]) * sfreq)
+    spans = np.rint(np.vstack([found.bad_spans, pieces.untrusted, saturated.spans]) * sfreq)
     for start, stop in np.searchsorted(pieces.samples, spans):
         marked[start:stop] = True
 
@@ -112,11 +106,9 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
             )
             for component in components:
                 data[good] -= np.outer(component.pattern, component.source)
-    bad = (
-        marked | faults.find_bad_samples(data[good], sfreq)
-        if settings.find_bad_segments
-        else marked
-    )
+    loud = np.zeros_like(marked)
+    if settings.find_bad_segments:
+        loud = faults.find_bad_samples(data[good], sfreq)
 
     weights, reference = reference_weights(found, good, settings)
     data[scalp] -= weights.astype(np.float32) @ data[good]
@@ -125,16 +117,18 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
     used = used[data[used].any(axis=1)]  # a reference channel is left with nothing
     names = tuple(channels.names[row] for row in used)
     data = pieces.spread(data)
-    eeg = Eeg(data[used], sfreq, names, positions[used], band, pieces.spread(bad, in_gaps=True))
+    bad = pieces.spread(marked | loud, in_gaps=True)
     return PreparedEeg(
-        eeg,
-        data,
-        artifacts,
-        notches,
-        bad_channels,
-        interpolated,
-        good,
-        components,
-        reference,
-        pieces.warnings,
+        eeg=Eeg(data[used], sfreq, names, positions[used], band, bad),
+        data=data,
+        artifacts=artifacts,
+        lines=lines,
+        saturated=saturated,
+        faults=bad_channels,
+        interpolated=interpolated,
+        good=good,
+        components=components,
+        loud=pieces.spread(loud & ~marked),
+        reference=reference,
+        warnings=[*pieces.warnings, *lines.warnings, *saturated.warnings],
     )

@@ -19,6 +19,8 @@ REFERENCES = {
     "Calhoun et al., 2001": "Calhoun VD, Adali T, Pearlson GD, Pekar JJ (2001). A method for "
     "making group inferences from functional MRI data using independent component analysis. Human "
     "Brain Mapping 14, 140-151.",
+    "de Cheveigné, 2020": "de Cheveigné A (2020). ZapLine: a simple and effective method to remove "
+    "power line artifacts. NeuroImage 207, 116356.",
     "Deligianni et al., 2014": "Deligianni F, Centeno M, Carmichael DW, Clayden JD (2014). "
     "Relating resting-state fMRI and EEG brain connectivity across frequency bands. Conference "
     "abstract; the full study is in Frontiers in Neuroscience 8, 258.",
