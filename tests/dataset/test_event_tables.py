@@ -178,6 +178,13 @@ def test_boundaries_are_trials_or_cuts(tmp_path, rows, ending, expected):
     assert boundary_is_condition(table, tmp_path / f"eeg{ending}") == expected
 
 
+def test_trials_named_boundary_do_not_cut_the_eeg(study):
+    study.events("eeg", trials(["boundary", "middle"], START))
+    found = look(study)
+    assert task(found) == {"boundary": 6, "middle": 6}
+    assert len(found.eeg.pieces) == 1 and found.covered.all()
+
+
 def test_a_condition_may_have_the_code_of_the_scanners_marker(dataset):
     dataset.eeg(markers=volume_markers(START, 60, name="Stimulus/1")), dataset.bold()
     dataset.events("func", trials(["Stimulus/1", "-1"]))
