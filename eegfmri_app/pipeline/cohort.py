@@ -133,13 +133,6 @@ def require_results(job: Job, members: Members) -> None:
         )
 
 
-def gather(job: Job) -> Analyses:
-    """The results that the group stage would pool. Nothing is written."""
-    members = find_members(job, read_only=True)
-    require_results(job, members)
-    return members.analyses
-
-
 def _analysis_keys(settings: CommonSettings, method: str) -> dict[str, Any]:
     """The settings that must be the same for every participant."""
     used = config.used_by(settings, method)
