@@ -1,4 +1,4 @@
-"""Samples at which the amplifier was at the end of its range."""
+"""Samples at which the amplifier was at the end of its range, or recorded nothing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,46 +21,69 @@ class Saturation:
     spans: np.ndarray  # (spans, 2): start and stop, in seconds, of where it lasted
 
 
-def _reads(source: Source, block: int) -> Iterator[tuple[int, np.ndarray]]:
-    step = block * max(1, _VALUES_PER_READ // (block * source.n_channels))
+@dataclass(frozen=True, eq=False)
+class Extremes:
+    """The highest and lowest value (channels, blocks) in each quarter of a second."""
+
+    high: np.ndarray
+    low: np.ndarray
+    seconds: float  # of a block
+
+    @classmethod
+    def of(cls, source: Source) -> "Extremes":
+        block, highs, lows = _block(source), [], []
+        for _, data in _reads(source):
+            starts = np.arange(0, data.shape[1], block)
+            highs.append(np.maximum.reduceat(data, starts, axis=1))
+            lows.append(np.minimum.reduceat(data, starts, axis=1))
+        whole = max(source.n_samples // block, 1)
+        return cls(np.hstack(highs)[:, :whole], np.hstack(lows)[:, :whole], block / source.sfreq)
+
+    def still_spans(self, rows: np.ndarray) -> np.ndarray:
+        """(spans, 2): seconds in which all these channels are constant, as padding is."""
+        still = (self.high[rows] == self.low[rows]).all(axis=0)
+        edges = np.flatnonzero(np.diff(still, prepend=False, append=False))
+        return edges.reshape(-1, 2) * self.seconds
+
+    def repeated(self) -> list[tuple[int, float]]:
+        """Channels that reach their very highest or lowest value again, with that value."""
+        top, bottom = self.high.max(axis=1), self.low.min(axis=1)
+        return [
+            (int(row), float(rails[row]))
+            for blocks, rails in ((self.high, top), (self.low, bottom))
+            for row in np.flatnonzero((top > bottom) & ((blocks == rails[:, None]).sum(1) >= 2))
+        ]
+
+
+def _block(source: Source) -> int:
+    return max(round(_BLOCK_SECONDS * source.sfreq), 1)
+
+
+def _reads(source: Source) -> Iterator[tuple[int, np.ndarray]]:
+    step = _block(source) * max(1, _VALUES_PER_READ // (_block(source) * source.n_channels))
     for start in range(0, source.n_samples, step):
         yield start, source.read(start, min(start + step, source.n_samples))
 
 
-def _suspects(source: Source, block: int) -> list[tuple[int, float]]:
-    """Channels that reach their very highest or lowest value again and again, with that value."""
-    highs, lows = [], []
-    for _, data in _reads(source, block):
-        starts = np.arange(0, data.shape[1], block)
-        highs.append(np.maximum.reduceat(data, starts, axis=1))
-        lows.append(np.minimum.reduceat(data, starts, axis=1))
-    high, low = np.hstack(highs), np.hstack(lows)
-    live = high.max(axis=1) > low.min(axis=1)
-    return [
-        (int(row), float(rails[row]))
-        for blocks, rails in ((high, high.max(axis=1)), (low, low.min(axis=1)))
-        for row in np.flatnonzero(live & ((blocks == rails[:, None]).sum(axis=1) >= 2))
-    ]
-
-
-def find_saturation(source: Source) -> dict[int, Saturation]:
+def find_saturation(source: Source, extremes: Extremes) -> dict[int, Saturation]:
     """Find the channels whose samples pile up at their highest or lowest value.
 
     Parameters
     ----------
     source : Source
         As recorded; filtering and resampling hide saturation.
+    extremes : Extremes
+        Of `source`.
 
     Returns
     -------
     dict
         By channel index, for the saturated channels only.
     """
-    block = max(round(_BLOCK_SECONDS * source.sfreq), 1)
-    suspects = _suspects(source, block)
+    suspects = extremes.repeated()
     edges: list[list[np.ndarray]] = [[] for _ in suspects]
     runner_up = [(np.inf, 0)] * len(suspects)  # the next value's distance, and its count
-    for start, data in _reads(source, block) if suspects else ():
+    for start, data in _reads(source) if suspects else ():
         for index, (row, rail) in enumerate(suspects):
             distance = np.abs(data[row] - np.float32(rail))
             at_rail = distance == 0

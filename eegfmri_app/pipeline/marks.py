@@ -7,7 +7,7 @@ import pandas as pd
 
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.inspection import Inspection
-from eegfmri_app.eeg.saturation import find_saturation
+from eegfmri_app.eeg.saturation import Extremes, find_saturation
 
 _LOST = 0.1  # share of a channel's samples beyond which it is bad
 _RINGING = 1.0  # seconds around saturation, in which the filters settle
@@ -19,7 +19,7 @@ _FEWEST_EVENTS = 3
 class Saturated:
     shares: dict[int, float]  # of the samples, by channel
     lost: list[int]  # channels that are bad for it
-    spans: np.ndarray  # (spans, 2) seconds that are marked bad for it
+    spans: np.ndarray  # (spans, 2) seconds that are marked bad for it, or for holding no signal
     warnings: list[str]
 
 
@@ -29,20 +29,24 @@ def assess_saturation(found: Inspection) -> Saturated:
     rows = np.flatnonzero(np.isin(channels.types, ("eeg", "eog", "ecg")) & ~channels.bad)
     shares: dict[int, float] = {}
     lasting: dict[int, list[np.ndarray]] = {}
+    is_scalp, still = np.array(channels.types)[rows] == "eeg", []
     for stretch in found.stretches:
-        for index, own in find_saturation(stretch.signal.only(rows)).items():
+        signal, margins = stretch.signal.only(rows), stretch.start + np.array([-1, 1]) * _RINGING
+        extremes = Extremes.of(signal)
+        still.extend(extremes.still_spans(is_scalp) + margins)
+        for index, own in find_saturation(signal, extremes).items():
             row = int(rows[index])
             shares[row] = shares.get(row, 0) + own.n_samples / total
-            lasting.setdefault(row, []).extend(own.spans + stretch.start + [-_RINGING, _RINGING])
+            lasting.setdefault(row, []).extend(own.spans + margins)
     if not shares:
-        return Saturated({}, [], np.empty((0, 2)), [])
+        return Saturated({}, [], np.reshape(still, (-1, 2)), [])
 
     def spoilt_share(row: int) -> float:
         starts, stops = np.sort(np.reshape(lasting[row], (-1, 2)), axis=0).T
         seconds = np.sum(stops - np.maximum(starts, np.append(-np.inf, stops[:-1])))
         return max(shares[row], float(seconds) / found.duration)
 
-    scalp = [int(row) for row in rows if channels.types[row] == "eeg"]
+    scalp = rows[is_scalp].tolist()
     lost = [row for row in scalp if row in shares and spoilt_share(row) > _LOST]
     fates = []
     if len(lost) > len(scalp) / 2:
@@ -59,7 +63,8 @@ def assess_saturation(found: Inspection) -> Saturated:
     worst = sorted(shares, key=shares.__getitem__, reverse=True)
     named = listing((f"{channels.names[row]} ({100 * shares[row]:.3g}%)" for row in worst), most=16)
     warning = f"the amplifier saturated (clipped) in these shares of samples: {named}."
-    return Saturated(shares, lost, np.reshape(spans, (-1, 2)), [" ".join([warning, *fates])])
+    bad = np.reshape([*spans, *still], (-1, 2))
+    return Saturated(shares, lost, bad, [" ".join([warning, *fates])])
 
 
 def followed_events(bad: np.ndarray, sfreq: float, events: pd.DataFrame) -> list[str]:

@@ -6,7 +6,7 @@ import pytest
 
 from eegfmri_app.derivatives.writer import Provenance
 from eegfmri_app.eeg.downsample import ArraySource
-from eegfmri_app.eeg.saturation import find_saturation
+from eegfmri_app.eeg.saturation import Extremes, find_saturation
 from eegfmri_app.pipeline.marks import followed_events
 from eegfmri_app.pipeline.prepare import clean_eeg, prepare
 from eegfmri_app.simulate.gradient import simulate_gradient
@@ -74,7 +74,8 @@ def test_saturation_is_counted_and_coarse_steps_are_none(rng):
     data[1] = data[1].clip(-2.5, 3)
     data[2] = np.rint(data[2])
     data[3, 999_000:1_002_000] = 9  # across two reads
-    found = find_saturation(ArraySource(data, 1000.0))
+    source = ArraySource(data, 1000.0)
+    found = find_saturation(source, Extremes.of(source))
     assert list(found) == [1, 3]
     assert found[1].n_samples == np.isin(data[1], [-2.5, 3]).sum() and not len(found[1].spans)
     assert found[3].spans.tolist() == [[999, 1002]]
@@ -86,6 +87,11 @@ def test_what_saturation_took_is_marked(dataset, eeg):
     result = prepared(dataset, eeg, "eeg.find_bad_segments=false")
     assert warned(result, "O1 (42.9%) and C3 (1.43%)") and "O1" not in result.run.eeg.channels
     np.testing.assert_allclose(TIMES[result.run.eeg.bad][[0, -1]], [49, 53], atol=0.01)
+
+
+def test_padding_at_the_end_is_marked(dataset, eeg):
+    eeg[:, -400:] = 0
+    assert TIMES[prepared(dataset, eeg).run.eeg.bad][0] == pytest.approx(137.4, abs=0.25)
 
 
 def test_a_clipped_gradient_artifact_is_named_by_channel(dataset, rng):

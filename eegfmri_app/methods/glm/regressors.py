@@ -24,6 +24,7 @@ from eegfmri_app.methods.pooling import cut_bands, named_channel, shared_cap
 
 _BEHIND_CENTRE = 0.05  # metres: the parietal row and what lies behind it
 _MIN_TRIALS = 8
+_FARTHEST = 4.0  # seconds over which band power still says something
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,13 @@ def _trusted(run: Run, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     before = np.append(0, np.cumsum(run.censored))
     still = before[volume_at(run, stops) + 1] == before[volume_at(run, starts)]
     return np.asarray(still & run.eeg.is_good(starts, stops))
+
+
+def _bridged(wanted: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`values` at the `wanted` times. A line bridges a short hole, and the mean a long one."""
+    after = np.searchsorted(times, wanted).clip(1, max(len(times) - 1, 1))
+    apart = np.minimum(*(np.abs(times.take(at, mode="clip") - wanted) for at in (after - 1, after)))
+    return np.where(apart > _FARTHEST, values.mean(), np.interp(wanted, times, values))
 
 
 class Regressors:
@@ -124,7 +132,8 @@ class Regressors:
                 for run, values in zip(self._runs, signals, strict=True)
             ]
 
-        spread = np.concatenate(through(Basis())).std() or 1
+        pairs = zip(through(Basis()), self._runs, strict=True)
+        spread = np.concatenate([own[~run.censored] for own, run in pairs]).std() or 1
         return self._regressor(
             name, description, "SD", [each / spread for each in through(self.basis)]
         )
@@ -142,7 +151,7 @@ class Regressors:
             if not good.any():
                 raise DataError(f"{run.name} has no good EEG during the scan.", "See its traces.")
             values = np.log(power[good]) if self._options.power_scale == "log" else power[good]
-            signals.append(np.interp(fine_times(run), times[good], values))
+            signals.append(_bridged(fine_times(run), times[good], values))
         where = (
             "all channels"
             if len(picked) == len(self._channels)
