@@ -38,6 +38,7 @@ class Inspection:
     clock: Clock  # on the run's clock
     offset: float  # seconds into the EEG file at which the raw BOLD run began, as in sync.offset
     volume_onsets: np.ndarray  # of the preprocessed BOLD's volumes
+    dropped_onsets: np.ndarray  # of the raw run's other volumes
     covered: np.ndarray  # (volumes,) true where the EEG was recording
     events: pd.DataFrame
     bad_spans: np.ndarray
@@ -148,6 +149,7 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
         clock=clock.since(origin),
         offset=file_clock.to_file(clock.start),
         volume_onsets=onsets - origin,
+        dropped_onsets=np.setdiff1d(acquired, onsets) - origin,
         covered=covered,
         events=events.assign(onset=events["onset"] - origin),
         bad_spans=sources.bad_spans - origin,

@@ -37,7 +37,7 @@ class BoldPaths:
 def write_bold(
     paths: BoldPaths, bold: np.ndarray, grid: Grid, about: Mapping[str, Any], made: Provenance
 ) -> None:
-    """`bold` is (volumes, voxels); `about` holds its RepetitionTime."""
+    """`bold` is (volumes, voxels); `about` holds its RepetitionTime or VolumeTiming."""
     # 16 bits hold more than the scanner gave, in half the space.
     step = np.float32(max(bold.max(), -bold.min()) / np.iinfo(np.int16).max)
     series = np.zeros((*grid.mask.shape, len(bold)), dtype=np.int16, order="F")
@@ -46,7 +46,7 @@ def write_bold(
     mask = grid.image(np.ones(grid.n_voxels, dtype=np.uint8))
     image = type(mask)(series, mask.affine, mask.header, dtype=np.int16)
     image.header.set_slope_inter(step, 0)
-    image.header.set_zooms((*grid.voxel_size, about["RepetitionTime"]))
+    image.header.set_zooms((*grid.voxel_size, about.get("RepetitionTime", 0)))
     image.header.set_xyzt_units("mm", "sec")
     outputs = Outputs.holding(paths.image)
     for path, content, sidecar in (

@@ -222,8 +222,9 @@ class EegSummary:
         }
         beats = self._artifacts.beats.times if self._artifacts.beats else np.empty(0)
         timing = (self._found.volume_onsets, self._found.timing.acquisition, self._found.events)
+        dropped = self._found.dropped_onsets
         return CleanRecording(
-            prepared.data, self._names, channels.types, notes, beats, sidecar, *timing
+            prepared.data, self._names, channels.types, notes, beats, sidecar, *timing, dropped
         )
 
     def _stages(self) -> list[plots.Stage]:

@@ -19,7 +19,7 @@ from eegfmri_app.dataset.preprocessed import BoldFiles
 from eegfmri_app.dataset.stretches import spans_of
 from eegfmri_app.derivatives.bold_writer import BoldPaths
 from eegfmri_app.derivatives.eeg_writer import write_clean_eeg
-from eegfmri_app.derivatives.names import Source, safe_label
+from eegfmri_app.derivatives.names import Source, eeg_entities, safe_label
 from eegfmri_app.derivatives.writer import APP_NAME, Provenance
 from eegfmri_app.errors import DataError
 from eegfmri_app.pipeline import config, eeg_summary
@@ -105,10 +105,7 @@ def clean_eeg(found: Inspection, settings: CommonSettings, root: Path, made: Pro
     pair = found.pair
     cleaned = prepare_eeg(found, settings.eeg, settings.random_seed % 2**32)
     eeg, summary = cleaned.eeg, eeg_summary.EegSummary(found, cleaned, settings.eeg)
-    # EEG names have no dir-, rec- or ce-, so acq- takes over what tells the runs apart.
-    keys = ("acquisition", "ceagent", "reconstruction", "direction")
-    acquisition = "".join(pair.entities.get(key, "") for key in keys)
-    own = {"acquisition": acquisition, "run": pair.entities.get("run")}
+    own = eeg_entities(pair.entities)
     write_clean_eeg(root, Source.of(pair.entities), own, eeg, summary.recording(), made)
     return Kept(
         {"sfreq": eeg.sfreq, "channels": eeg.channels, "band": eeg.band}

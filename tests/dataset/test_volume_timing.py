@@ -137,6 +137,8 @@ def test_the_raw_run_shows_which_volumes_were_dropped(dataset, at_start, at_end)
     found = look(dataset)
     np.testing.assert_allclose(found.volume_onsets, 10 + 2 * np.arange(at_start, 60 - at_end))
     assert found.events["onset"].tolist() == pytest.approx([30])
+    dropped = np.r_[0:at_start, 60 - at_end : 60]
+    np.testing.assert_allclose(found.dropped_onsets, 10 + 2 * dropped)
 
 
 def test_dropped_volumes_that_cannot_be_told_need_a_setting(dataset):
