@@ -62,7 +62,6 @@ def app(
     with resources.threads(nprocs):  # before numpy is loaded, which starts its threads at once
         job = jobs.make_job(nprocs=nprocs, mem=mem or resources.allocated_memory(), **choices)
         from eegfmri_app.pipeline import launch, progress
-        from eegfmri_app.pipeline.ignored_settings import ignored_settings
         from eegfmri_app.pipeline.job import check_folders
 
         if job.work_dir or not dry_run:
@@ -70,8 +69,6 @@ def app(
         with resources.caches(job.work_dir, job.output_dir, lasting=not dry_run):
             if not dry_run:
                 with progress.on_screen(bool(verbose)):
-                    for warning in ignored_settings(job, analysis_level):
-                        progress.log.warning("%s", warning)
                     reports = launch.run(job, analysis_level)
                 click.echo("\n".join(map(str, reports)))
                 return

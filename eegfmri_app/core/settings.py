@@ -10,6 +10,7 @@ from pydantic import (
     ConfigDict,
     Field,
     NonNegativeInt,
+    field_validator,
     model_validator,
 )
 
@@ -43,6 +44,7 @@ Conditions = Annotated[tuple[Condition, ...], OneOrMore]
 Seconds = Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore]
 Band = tuple[float, float]
 Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9+]+$")]
+Space = Annotated[str, Field(pattern=r"^[A-Za-z0-9+]+(_cohort-[A-Za-z0-9]+)?$")]
 
 
 class Section(BaseModel):
@@ -260,7 +262,7 @@ class BoldSettings(Section):
     use_t1w: bool = setting(
         True, "true or false", "Register raw BOLD through the T1w image, if there is one.", "input"
     )
-    space: Label | None = setting(
+    space: Space | None = setting(
         None,
         "label",
         "Space to analyse in. Empty: an MNI space if there is one. Raw BOLD can go to "
@@ -307,6 +309,13 @@ class BoldSettings(Section):
     max_displacement: float | None = setting(
         0.5, "mm", "Volumes with a larger framewise displacement are censored. Empty: none.", gt=0
     )
+
+    @field_validator("confounds", mode="before")
+    @classmethod
+    def _not_blank(cls, value: Any) -> Any:
+        if value is None:  # taken for an empty list, it would turn denoising off unnoticed
+            raise ValueError("should be auto, none or a list")
+        return value
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         if self.preprocess == "never":

@@ -38,8 +38,7 @@ def _expected(job: Job) -> set[str]:
 
 def _given(job: Job) -> CommonSettings:
     """The user's settings that say who is in the group."""
-    values = {key: value for key, value in job.values.items() if key in ("method", "pairing")}
-    return config.build_settings(values, job.config)
+    return config.build_settings(config.only(job.values, "method", "pairing"), job.config)
 
 
 @dataclass
@@ -167,7 +166,7 @@ def group_settings(job: Job, method: str, results: Sequence[SavedResult]) -> Com
         raise SettingsError(
             f"{key} is {asked[key]}, but the participants were analysed with {common[key]}.",
             "Leave it out here, or run the participant stage again with it.",
-            job.config,
+            config.origin_of(job.values, key, job.config),
         )
     return settings
 

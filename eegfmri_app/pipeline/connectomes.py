@@ -15,7 +15,7 @@ from eegfmri_app.methods.scca.relate import relate
 from eegfmri_app.pipeline import config, progress
 from eegfmri_app.pipeline.ignored_settings import ignored_by_connectomes
 from eegfmri_app.pipeline.job import Job, check_folders
-from eegfmri_app.report.html import write_report
+from eegfmri_app.pipeline.reporting import report
 
 
 def run_connectomes(job: Job) -> Path:
@@ -47,4 +47,4 @@ def run_connectomes(job: Job) -> Path:
         write_result(
             job.output_dir, Source("", "", "connectomes"), "scca", "sCCA", result, provenance
         )
-        return write_report(job.output_dir, None, [])
+        return report(job, None, [])

@@ -35,6 +35,8 @@ def _row(found: Inspection) -> list[str]:
 
 def _artifacts(found: Inspection, settings: CommonSettings) -> str:
     """A raw file's pulse artifact shows only after the long work of removing the gradient's."""
+    if any(each.bursts for each in found.stretches):
+        return "gradient in uneven volumes, to be removed; pulse decided after that"
     if found.scans:
         volumes = listing(len(scan.onsets) for scan in found.scans)
         return f"gradient in {volumes} volumes, to be removed; pulse decided after that"
@@ -68,6 +70,7 @@ def _details(found: Inspection, artifacts: str, settings: CommonSettings) -> lis
         ["EEG", f"{found.pair.eeg.recording}, {found.eeg.signal.sfreq:g} Hz"],
         ["BOLD", f"{files.image}, {_state(found, settings)}"],
         ["timing", f"{found.clock.source}; {found.clock.reason}"],
+        *(["note", text] for text in found.notes),
         ["artifacts", artifacts],
         ["channels", types],
         ["events", listing(f"{name} ({n})" for name, n in task.items())],

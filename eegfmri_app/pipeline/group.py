@@ -17,6 +17,7 @@ from eegfmri_app.derivatives.writer import Provenance, start_dataset, write_resu
 from eegfmri_app.errors import AppError, DataError, SettingsError, combined
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import cohort, config, progress, turns, workers
+from eegfmri_app.pipeline.ignored_settings import ignored_settings
 from eegfmri_app.pipeline.job import Job, check_folders
 from eegfmri_app.pipeline.ledger import Step
 from eegfmri_app.pipeline.progress import Steps, log
@@ -195,7 +196,7 @@ def run_group(job: Job, at_once: int = 1) -> Path:
             raise
         refusals.append(refusal)  # the earlier group results must be marked first
     pieces = [] if refusals else _pieces(members.analyses)
-    warnings = [*members.exclusions(), *members.doubts]
+    warnings = [*members.exclusions(), *members.doubts, *ignored_settings(job, "group")]
     start_dataset(job.output_dir, None)
     with progress.in_file(job.output_dir, "group"), turns.turn(job.output_dir, names.GROUP):
         warn_of_shared_files(job)

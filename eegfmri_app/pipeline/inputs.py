@@ -67,13 +67,18 @@ class FileInputs:
                 )
             )
         image = self.images[run]
-        own = image.with_name(f"{image.name.partition('_desc-')[0]}_desc-aparcaseg_dseg.nii.gz")
+        name = f"{image.name.partition('_desc-')[0]}_desc-aparcaseg_dseg.nii.gz"
+        if "_bold_space-" in image.name:  # fMRIPrep 1.0 and 1.1
+            name = re.sub(
+                r"(_variant-[^_]+)?_preproc\..*", "_label-aparcaseg_roi.nii.gz", image.name
+            )
+        own = image.with_name(name)
         touched.note_read(own)
-        return from_freesurfer(*read_labels(own)) if own.is_file() else None
+        return from_freesurfer(*read_labels(own)) if own.is_file() or own.is_symlink() else None
 
     def forward(self, pattern: str, run: Run) -> mne.Forward:
         path = patterns.find_one(self.bids_dir, pattern, "scca.forward", self.runs[run])
-        return read_forward(path)
+        return read_forward(path, near=[self.images[run]])
 
     def participants(self, columns: Sequence[str]) -> pd.DataFrame:
         path, kept = self.bids_dir / PARTICIPANTS.name, self.output_dir / PARTICIPANTS

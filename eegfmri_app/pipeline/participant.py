@@ -19,6 +19,7 @@ from eegfmri_app.errors import AppError, DataError, MissingInputError, NothingMa
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import config, progress, turns, workers
 from eegfmri_app.pipeline.freshness import Freshness
+from eegfmri_app.pipeline.ignored_settings import ignored_settings
 from eegfmri_app.pipeline.job import Job, check_folders, choose_participants, require_folder
 from eegfmri_app.pipeline.plan import Plan
 from eegfmri_app.pipeline.progress import Steps, log
@@ -179,6 +180,9 @@ def run_participants(job: Job) -> list[Path]:
     config.require_runnable(settings)
     check_folders(job)
     pairings = find_all(job, settings)
+    ignored = ignored_settings(job, "participant")
+    for pairing in pairings.values():
+        pairing.findings += ignored
     # Where there are earlier results, they must be marked as outdated before any refusal.
     if not any(manifests(root, subject) for subject in pairings):
         require_pairs(job, pairings)
@@ -190,6 +194,8 @@ def run_participants(job: Job) -> list[Path]:
         keep_participants(job.selection.bids_dir, root)
     with progress.in_file(root, "participant") as log_path:
         atomic.write_json(log_path.with_suffix(".json"), settings.model_dump(mode="json"))
+        for warning in ignored:
+            log.warning("%s", warning)
         warn_of_shared_files(job)
         idle = {name: each for name, each in pairings.items() if name not in busy}
         for subject, pairing in idle.items():

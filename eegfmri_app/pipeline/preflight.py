@@ -25,6 +25,7 @@ from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline import cohort, config
 from eegfmri_app.pipeline.inputs import FileInputs
 from eegfmri_app.pipeline.job import Job
+from eegfmri_app.pipeline.marker_names import as_settings_name_them
 from eegfmri_app.pipeline.plan import joint_label
 from eegfmri_app.pipeline.rereference import reference_weights
 
@@ -92,7 +93,7 @@ def outline(found: Inspection, settings: CommonSettings) -> Outline:
         volume_times=found.volume_onsets + found.timing.reference_time,
         censored=found.confounds.censored | ~found.covered,
         nuisance=np.column_stack([np.ones(n_volumes), *found.confounds.regressors]),
-        events=found.events,
+        events=as_settings_name_them(found.events, settings),
     )
     return Outline(found.pair, run)
 

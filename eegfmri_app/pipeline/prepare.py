@@ -25,6 +25,7 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.pipeline import config, eeg_summary
 from eegfmri_app.pipeline.cautions import cautions
 from eegfmri_app.pipeline.ledger import Kept
+from eegfmri_app.pipeline.marker_names import as_settings_name_them
 from eegfmri_app.pipeline.prepare_bold import prepare_bold, with_confounds, without_bold
 from eegfmri_app.pipeline.prepare_eeg import prepare_eeg
 from eegfmri_app.pipeline.residues import residue_warnings
@@ -163,7 +164,7 @@ def prepare(
         volume_times=found.volume_onsets + found.timing.reference_time,
         censored=bold.censored,
         nuisance=bold.nuisance,
-        events=found.events,
+        events=as_settings_name_them(found.events, settings),
         displacement=found.confounds.displacement if found.confounds.regressors else None,
     )
     clock_step = (

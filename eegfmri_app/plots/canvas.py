@@ -1,6 +1,7 @@
 """One style and one size for every figure."""
 
 import io
+import warnings
 from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, ParamSpec
@@ -33,7 +34,9 @@ def _picture(draw: Callable[[], Figure]) -> bytes:
         "text.parse_math": False,  # a channel named "$x" is text
     }
     buffer = io.BytesIO()
-    with mpl.rc_context(style):
+    with mpl.rc_context(style), warnings.catch_warnings():
+        # The font lacks some scripts. The report's text and tables have the names.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         canvas = FigureCanvasAgg(draw())
         canvas.draw()  # once; savefig would draw twice
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(

@@ -236,7 +236,7 @@ def analyse(runs: Sequence[Run], context: Context[GlmSettings]) -> Result:
         each, estimate, has_others = fit.regressor, fit.estimate, len(fit.model) > 1
         beyond = ", and beyond the other regressors" * has_others
         question = f"Where does BOLD follow {each.description}{scope}{beyond}?"
-        phrases[each.label] = maps.add(
+        phrases[each.name] = maps.add(
             each.label, "z", test, title=each.name, question=question, symbol="z"
         )
         about = f"{each.name}: change in BOLD (percent, if it has a baseline) per {each.unit}."

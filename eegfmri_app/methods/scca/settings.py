@@ -42,7 +42,8 @@ class SccaSettings(MethodSettings):
     forward: str | None = setting(
         None,
         "path pattern",
-        "An MNE forward solution whose MRI frame is the atlas's. Empty: the template head.",
+        "An MNE forward solution, with its FreeSurfer subject's folder beside it or in "
+        "SUBJECTS_DIR. Empty: the template head.",
         "input",
     )
     min_coverage: float = setting(
