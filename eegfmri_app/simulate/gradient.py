@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+from scipy import fft, interpolate, ndimage, signal
 from scipy.spatial.transform import Rotation
 
 from eegfmri_app.errors import DataError
@@ -12,6 +12,17 @@ from eegfmri_app.errors import DataError
 _FINE_RATE = 100_000.0  # stands in for continuous time
 _TAIL = 0.1  # seconds in which the amplifier's filter dies away
 _MOVEMENT = 0.3  # seconds that a head movement takes
+_HARMONIC_RATE = 5000.0
+_HARMONIC_SHARES = (1.0, 1.0, 0.3, 0.1, 0.1, 0.1)  # of the drift; high harmonics are steadier
+_HARMONIC_SECONDS = 30  # standard deviation of the kernel that smooths their drift
+
+
+@dataclass(frozen=True)
+class _Harmonic:
+    """A slice harmonic with a drift of its own."""
+
+    volume: np.ndarray  # (axes, samples at _HARMONIC_RATE): its analytic signal in one volume
+    change: interpolate.CubicSpline  # of its complex gain on each axis, over seconds
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,7 @@ class GradientArtifact:
     _coupling: np.ndarray  # (1 + movements, channels, axes): at the start, then each change
     _movements: tuple[float, ...]
     _drift: tuple[np.ndarray, np.ndarray]
+    _harmonics: tuple[_Harmonic, ...] = ()
 
     @property
     def n_channels(self) -> int:
@@ -47,6 +59,11 @@ class GradientArtifact:
             sounding = (volume >= back) & (began < self._stop - 1e-9)
             for axis, waveform in zip(axes, self._volume, strict=True):
                 axis += sounding * np.interp(within + back * self._period, grid, waveform, right=0)
+        scanning = (times >= self.onsets[0]) & (times < self._stop)
+        for harmonic in self._harmonics:
+            grid = np.arange(harmonic.volume.shape[1]) / _HARMONIC_RATE
+            waves = np.array([np.interp(within, grid, waveform) for waveform in harmonic.volume])
+            axes += scanning * (harmonic.change(times) * waves).real
         drifted = (axes * np.interp(times, *self._drift)).astype(np.float32)
         data = self._coupling[0] @ drifted
         for change, time in zip(self._coupling[1:], self._movements, strict=True):
@@ -69,6 +86,7 @@ def simulate_gradient(
     clock_ppm: float = 30.0,
     amplitude: float = 3e-3,
     drift: float = 0.01,
+    harmonic_drift: float = 0.0,
     movements: Sequence[float] = (),
     movement_degrees: float = 2.0,
 ) -> GradientArtifact:
@@ -82,7 +100,9 @@ def simulate_gradient(
     as many as fit. ``pause`` is the silence that ends each volume, in seconds. A volume lasts
     ``tr * (1 + clock_ppm / 1e6)`` on the EEG's clock. ``amplitude`` is the median channel's peak
     in volts behind a 250 Hz low-pass, ``drift`` the standard deviation of its slow relative
-    change, and ``movements`` the times at which the head turns.
+    change, and ``movements`` the times at which the head turns. ``harmonic_drift`` is the standard
+    deviation, in relative size and in radians, by which the two lowest slice harmonics drift over
+    about a minute, each in its own way; the next four drift less. A real recording showed 0.07.
     """
     period = tr * (1 + clock_ppm * 1e-6)
     if n_volumes is None:
@@ -107,18 +127,44 @@ def simulate_gradient(
     scale = amplitude / np.median(np.abs(couplings[0] @ one_slice).max(axis=1))
 
     knots = np.arange(0, duration + 60, 30.0)
+    sizes = 1 + drift * rng.standard_normal(len(knots))
+    volume = _amplifier(slew, min(250.0, sfreq / 4))
+    harmonics: tuple[_Harmonic, ...] = ()
+    if harmonic_drift:
+        # A generator of its own leaves all else that is drawn from `rng` as it is without drift.
+        harmonics = _harmonics(volume, slice_time, duration, harmonic_drift, rng.spawn(1)[0])
     return GradientArtifact(
         sfreq=sfreq,
         n_samples=round(duration * sfreq),
         onsets=scan_start + period * np.arange(n_volumes),
         slice_frequency=1 / slice_time,
         _period=period,
-        _volume=_amplifier(slew, min(250.0, sfreq / 4)),
+        _volume=volume,
         _stop=scan_start + period * n_volumes,
         _coupling=(scale * np.diff(couplings, axis=0, prepend=0)).astype(np.float32),
         _movements=tuple(sorted(movements)),
-        _drift=(knots, 1 + drift * rng.standard_normal(len(knots))),
+        _drift=(knots, sizes),
+        _harmonics=harmonics,
     )
+
+
+def _harmonics(
+    volume: np.ndarray, slice_time: float, duration: float, drift: float, rng: np.random.Generator
+) -> tuple[_Harmonic, ...]:
+    """Split the lowest slice harmonics from ``volume``, and draw a drift for each."""
+    n_fft = fft.next_fast_len(2 * volume.shape[1])
+    spectrum, orders = fft.fft(volume, n_fft), fft.fftfreq(n_fft, 1 / _FINE_RATE) * slice_time
+    seconds, margin = np.arange(int(duration) + 2), 4 * _HARMONIC_SECONDS
+    harmonics = []
+    for order, share in enumerate(_HARMONIC_SHARES, 1):
+        band = np.cos(np.pi / 2 * np.clip(orders - order, -1, 1)) ** 2
+        analytic = fft.ifft(2 * band * spectrum)[:, :: round(_FINE_RATE / _HARMONIC_RATE)]
+        white = rng.standard_normal((2, len(volume), len(seconds) + 2 * margin))
+        slow = ndimage.gaussian_filter1d(white, _HARMONIC_SECONDS)[..., margin:-margin]
+        slow *= share * drift * np.sqrt(2 * np.sqrt(np.pi) * _HARMONIC_SECONDS)
+        change = interpolate.CubicSpline(seconds, slow[0] + 1j * slow[1], axis=1)
+        harmonics.append(_Harmonic(analytic.copy(), change))
+    return tuple(harmonics)
 
 
 def _coupling(directions: np.ndarray, leads: np.ndarray) -> np.ndarray:

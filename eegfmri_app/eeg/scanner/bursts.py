@@ -164,7 +164,7 @@ def remove_bursts(
         epochs -= np.linspace(*ends, length, axis=-1, dtype=np.float32)
         spectra = fft.rfft(epochs)
         spectra[:, :, 0] = 0  # an induced voltage has no mean
-        fitted = fit_templates(spectra, onsets * source.sfreq % 1, np.zeros((2, length)), window)
+        fitted = fit_templates(spectra, onsets, span, source.sfreq, np.zeros((2, length)), window)
         fade = np.clip(np.minimum(since, span - since) / _FADE, 0, 1)
         for onset, spectrum in zip(onsets - margin, fitted.spectra.swapaxes(0, 1), strict=True):
             template = ArraySource(fft.irfft(spectrum, length) * fade, length / span)

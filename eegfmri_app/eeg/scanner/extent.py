@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, signal, stats
 
 from eegfmri_app.eeg.downsample import ArraySource, Source, interpolate, read_padded
 from eegfmri_app.eeg.scanner.repetition import shortest_period
@@ -42,6 +42,8 @@ def find_extent(
     first = int(inside * thinned.sfreq)
     volume = read_padded(thinned, first, first + int(period * thinned.sfreq))
     slice_time = shortest_period(volume, thinned.sfreq, period / 2)
+    if slice_time:
+        slice_time *= _parts_of_a_slice(volume, thinned.sfreq, 1 / slice_time)
 
     landmark: Landmark
     whole_volumes = abs((stop - start + period / 2) % period - period / 2) < _BLUR
@@ -66,6 +68,24 @@ def find_extent(
         last_activity=activity.length_from(origin),
         slice_time=slice_time,
     )
+
+
+def _parts_of_a_slice(volume: np.ndarray, sfreq: float, frequency: float) -> int:
+    """How many cycles of ``frequency`` make one slice.
+
+    The second or third harmonic can be so large that the artifact seems to repeat at its rate.
+    """
+    grid, power = signal.periodogram(volume, sfreq, "hann", 4 * volume.shape[1])
+    power = power.sum(axis=0)
+    for parts in (4, 3, 2):
+        step = frequency / parts
+        orders = np.arange(1, 2 * parts + 1)
+        lines, gaps = (np.interp(step * x, grid, power) for x in (orders, orders + 0.5))
+        new = np.gcd(orders, parts) == 1
+        large = np.median(lines[new]) > 0.01 * np.median(lines[orders % parts == 0])
+        if large and np.median(lines[new]) > 30 * np.median(gaps):
+            return parts
+    return 1
 
 
 def _edge(thinned: ArraySource, times: np.ndarray, period: float, side: int) -> tuple[float, float]:

@@ -10,9 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from eegfmri_app.eeg.downsample import ArraySource, Source, interpolate, output_times, sample_at
+from eegfmri_app.eeg.downsample import (
+    PASSBAND,
+    ArraySource,
+    Source,
+    interpolate,
+    output_times,
+    sample_at,
+)
 from eegfmri_app.eeg.scanner.bursts import Bursts, remove_bursts
 from eegfmri_app.eeg.scanner.edges import clean_edges, edge_reach, pulse_at, remove_offset
+from eegfmri_app.eeg.scanner.residue import HarmonicResidue, PlainCheck
 from eegfmri_app.eeg.scanner.scans import Scan
 from eegfmri_app.eeg.scanner.templates import fit_templates, remove_residual_components
 from eegfmri_app.errors import DataError
@@ -29,6 +37,7 @@ class GradientRemoval:
     movements: list[np.ndarray]  # indices into `Scan.onsets` at which the templates were split
     shifts: list[np.ndarray]  # seconds by which each volume's artifact lagged its onset
     artifact_rms: list[np.ndarray]  # of each channel, below the output's Nyquist frequency
+    residues: list[HarmonicResidue]  # what is left at each slice harmonic
 
 
 def remove_gradient(
@@ -64,7 +73,7 @@ def remove_gradient(
             "Give every channel at the target rate, with zeros where there is no estimate.",
         )
     known = None if pulse is None else ArraySource(pulse, sfreq)
-    result = GradientRemoval(data, [], [], [])
+    result = GradientRemoval(data, [], [], [], [])
     done = 0
     for scan in scans:
         if len(scan.onsets) < 2:
@@ -105,12 +114,13 @@ def _clean_scan(
     volumes = sample_at(source, grid, sfreq).reshape(source.n_channels, len(starts), length)
 
     spectra = _spectra(volumes)
-    if pulse is not None:
-        spectra -= _spectra(pulse_at(pulse, grid).reshape(volumes.shape))
+    beating = None if pulse is None else pulse_at(pulse, grid).reshape(volumes.shape)
+    if beating is not None:
+        spectra -= _spectra(beating)
     on_whole = grid.reshape(len(starts), length)[1:-1]
     distances = np.array([on_whole[0] - scan.start, scan.stop - on_whole[-1]])
     cuts = np.clip(2 - 2 * distances / edge_reach(source, sfreq), 0, 1)
-    templates = fit_templates(spectra, whole * source.sfreq % 1, cuts, window)
+    templates = fit_templates(spectra, whole, period, source.sfreq, cuts, window)
     artifact = templates.spectra
     if residual_components:
         artifact += spectra
@@ -118,10 +128,19 @@ def _clean_scan(
         artifact -= spectra
     del spectra
     rms = np.empty(source.n_channels)
+    slices = scan.slice_frequency
+    harmonics = np.arange(slices, PASSBAND * rate, slices) if slices else np.array([])
+    check = PlainCheck(volumes[:, 1:-1].shape, period, harmonics, window)
     for index, (channel, spectrum) in enumerate(zip(volumes, artifact, strict=True)):
         waveforms = fft.irfft(spectrum, length)
+        raw = channel[1:-1] - channel[1, 0]
+        if beating is not None:
+            raw -= beating[index, 1:-1]
+        check.add(index, raw, raw - waveforms)
         channel -= np.pad(waveforms, ((1, 1), (0, 0)), "edge")  # partial volumes borrow theirs
         rms[index] = waveforms.std()
+    del beating
+    check.mend(volumes[:, 1:-1])
 
     times = np.arange(span.start, span.stop) / sfreq
     on_grid = np.interp(times, grid, np.arange(len(grid)) * period / length)
@@ -130,6 +149,7 @@ def _clean_scan(
     result.movements.append(templates.movements)
     result.shifts.append(templates.shifts * period)
     result.artifact_rms.append(rms)
+    result.residues.append(check.residue())
 
 
 def _spectra(volumes: np.ndarray) -> np.ndarray:

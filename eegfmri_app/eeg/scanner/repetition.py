@@ -72,7 +72,7 @@ class Windows:
         return float(lag), float(np.median(self.advance(products, lag).real.sum(axis=1)))
 
 
-def _beyond_one_line(power: np.ndarray) -> np.ndarray:
+def beyond_one_line(power: np.ndarray) -> np.ndarray:
     """Play down each channel's strongest line: a scanner makes many, a flicker response one."""
     apart = np.abs(np.arange(power.shape[1]) - np.abs(power).argmax(axis=1, keepdims=True))
     return np.where(apart > _LINE_BINS, power, _LINE_WEIGHT * power)
@@ -93,7 +93,7 @@ def measure_repetition(recording: ArraySource, period: float) -> Repetition:
         waiting.append(following)
         lag, _ = windows.match(current, following)
         aligned = windows.advance(following, lag)
-        recurring = _beyond_one_line((aligned * current.conj()).real * windows.artifact) @ artifact
+        recurring = beyond_one_line((aligned * current.conj()).real * windows.artifact) @ artifact
         change = np.abs(aligned - current) ** 2 / 2
         # EEG has a good part of its power in the artifact's band. If there is much more below,
         # it is pulse artifact or motion, and must not hide the scanner.

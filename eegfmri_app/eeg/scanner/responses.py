@@ -7,9 +7,13 @@ one of the few that the gradients make.
 
 import numpy as np
 
+from eegfmri_app.eeg.scanner.harmonics import squared
+
 _STEADY = 5  # volumes over which a response is taken to hold its phase
 _MOST_FIELDS = 12
 _MOST_RESPONSES = 4
+_FEWEST_CHANNELS = 6  # that show a topography
+_LARGEST_RESPONSE = 30.0  # times the power of the EEG at its frequency
 
 
 class SteadyActivity:
@@ -38,6 +42,8 @@ class SteadyActivity:
 
         ``dilution`` is the share of one volume's EEG power that the template holds by chance.
         """
+        if self._n_live < 3:  # any topography would pass for the artifact's
+            return np.zeros_like(template)
         template = template / self._scale
         chance = dilution * np.mean(self._variance / self._scale**2, axis=0)
         white = template / np.sqrt(chance)
@@ -64,6 +70,44 @@ class SteadyActivity:
         """The part of ``template`` that is EEG because, between slice harmonics, all of it is."""
         ratio = np.mean(np.abs(template) ** 2 / self._variance, axis=0) / dilution
         return template / np.maximum(ratio, 1)
+
+
+def is_response(
+    observed: np.ndarray, suspect: np.ndarray, eeg: np.ndarray, artifact: np.ndarray | None = None
+) -> bool:
+    """Whether a change at a slice harmonic looks like the brain's response to stimulation.
+
+    A response has one source, reaches several channels, is not much larger than the EEG, and does
+    not have the artifact's topography.
+
+    Parameters
+    ----------
+    observed : ndarray, shape (channels, values)
+        The signal at the harmonic.
+    suspect : ndarray, shape (channels, values)
+        The part of it that would be removed.
+    eeg : ndarray, shape (channels,)
+        The power of the EEG there.
+    artifact : ndarray, shape (channels,), optional
+        The artifact's size and phase there.
+    """
+    live = eeg > 1e-9 * eeg.max()
+    if live.sum() < _FEWEST_CHANNELS:
+        return False
+    spread = np.sqrt(eeg[live, None])
+    observed, suspect = observed[live] / spread, suspect[live] / spread
+    if squared(suspect).mean(axis=1).max() > _LARGEST_RESPONSE:
+        return False
+    _, sizes, courses = np.linalg.svd(suspect, full_matrices=False)
+    field = observed @ courses[0].conj()
+    field /= np.linalg.norm(field)
+    one_source = sizes[0] ** 2 > 0.7 * np.sum(sizes**2)
+    several_channels = squared(field).max() < 0.7
+    if artifact is not None:
+        pattern = artifact[live] / spread[:, 0]
+        if squared(np.vdot(pattern, field)) > 0.7 * squared(pattern).sum():
+            return False
+    return bool(one_source and several_channels)
 
 
 def _adjoint(matrices: np.ndarray) -> np.ndarray:

@@ -20,10 +20,12 @@ from eegfmri_app.eeg.scanner.repetition import (
     measure_repetition,
     shortest_period,
 )
+from eegfmri_app.eeg.scanner.signature import has_gradient_signature
 from eegfmri_app.errors import DataError
 
 ASSUMED_LANDMARKS = frozenset({"scan end", "file start"})
 _N_CHANNELS = 7
+_WANDER = 0.003  # seconds
 _BANDWIDTH = 250.0  # Hz; MR-compatible amplifiers pass little more
 
 
@@ -53,7 +55,8 @@ def find_scans(source: Source, tr: float, markers: np.ndarray | None = None) -> 
     """Find the scans in a recording from its gradient artifact; none if it is clean or corrected.
 
     Artifact is present where the power that recurs after one ``tr`` (above 12 Hz, mains left out)
-    is over three times the power that does not. A scan needs three volumes to be found.
+    is over three times the power that does not, and what recurs has the spectrum of switched
+    gradients, which a steady heartbeat has not. A scan needs three volumes to be found.
     Volume ``markers`` (seconds) only set the phase of the onsets.
     """
     duration = source.n_samples / source.sfreq
@@ -68,10 +71,6 @@ def find_scans(source: Source, tr: float, markers: np.ndarray | None = None) -> 
     thinned = _thin(source, channels)
     repetition = measure_repetition(thinned, tr)
     unclaimed = repetition.ratios > PRESENT_ABOVE
-    if not unclaimed.any():
-        _refuse_other_period(thinned, tr)
-        return []
-
     found = []
     while unclaimed.any():
         seed = int(np.argmax(np.where(unclaimed, repetition.ratios, 0)))
@@ -80,9 +79,13 @@ def find_scans(source: Source, tr: float, markers: np.ndarray | None = None) -> 
         unclaimed &= (starts < times[0] - 1.5 * tr) | (starts > times[-1] + tr)
         inside = repetition.ratios[(starts > times[0] - tr / 4) & (starts < times[-1] - 0.75 * tr)]
         if len(inside) and (ratio := float(np.percentile(inside, 75))) > PRESENT_ABOVE:
+            if not has_gradient_signature(thinned, times):
+                continue
             times, period = _regularise(times, source.sfreq)
             extent = find_extent(source, channels, thinned, times, period)
             found.append((times, period, extent, ratio))
+    if not found:
+        _refuse_other_period(thinned, tr)
 
     marks = np.sort(np.asarray([] if markers is None else markers, dtype=float))
     scans = [_scan(source.sfreq, marks, *scan) for scan in found]
@@ -122,7 +125,12 @@ def _refuse_other_period(thinned: ArraySource, tr: float) -> None:
         return
     lag = period * np.ceil(0.3 / period)
     ratios = measure_repetition(ArraySource(loudest, thinned.sfreq), lag).ratios
-    if len(ratios) and np.median(ratios) > PRESENT_ABOVE:
+    if not len(ratios) or np.median(ratios) <= PRESENT_ABOVE:
+        return
+    # Long windows, so that the lines of a steady heart can be told from a scanner's.
+    window = period * np.ceil(2 / period)
+    times = window * np.arange(max(int(length / thinned.sfreq / window), 2))
+    if has_gradient_signature(ArraySource(loudest, thinned.sfreq), times):
         raise DataError(
             f"The EEG holds an artifact that repeats every {period:.4f} s, but not at the TR of "
             f"{tr} s.",
@@ -139,7 +147,10 @@ def _regularise(times: np.ndarray, sfreq: float) -> tuple[np.ndarray, float]:
     close = errors <= 5 * np.median(errors) + 1e-9
     period, first = np.polyfit(index[close], times[close], 1)
     line = first + period * index
-    strays = np.percentile(np.abs(times - line), 90) > max(0.6 / sfreq, 2e-4)
+    usual, error = np.percentile(np.abs(times - line), 90), max(0.6 / sfreq, 2e-4)
+    # A small, smooth wander is the drifting phase of the largest harmonics, not the clock's.
+    jumps = np.abs(np.diff(times - line)).max() > error
+    strays = usual > (error if jumps else max(error, _WANDER))
     return (times if strays else line), float(period)
 
 

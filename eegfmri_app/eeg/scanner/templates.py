@@ -6,17 +6,28 @@ is the mean of the whole scan, and it follows local changes only at those freque
 artifact is large enough for its changes to outweigh the EEG.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from eegfmri_app.eeg.scanner.harmonics import TINY, delays, noise_power, project, squared
+from eegfmri_app.eeg.scanner.agreement import agreed_courses, halves
+from eegfmri_app.eeg.scanner.drift import follow_drift
+from eegfmri_app.eeg.scanner.harmonics import (
+    TINY,
+    delays,
+    noise_power,
+    project,
+    sliding_mean,
+    squared,
+)
 from eegfmri_app.eeg.scanner.responses import SteadyActivity
 from eegfmri_app.eeg.scanner.timing import align, regress, remove_timing_effects
 
 _STRONGEST = 12  # harmonics from which changes of the artifact are read
+_DRIFTING = 13  # volumes; a change that goes on for half of them is drift
 _MOVEMENT_ABOVE = 6.0  # times the usual change between neighbouring volumes
 
 
@@ -40,11 +51,16 @@ class _Term:
 
 
 def fit_templates(
-    spectra: np.ndarray, sample_phases: np.ndarray, cuts: np.ndarray, window: int
+    spectra: np.ndarray,
+    onsets: np.ndarray,
+    period: float,
+    sfreq: float,
+    cuts: np.ndarray,
+    window: int,
 ) -> Templates:
     """Fit the artifact in ``spectra``, which is left holding the residual.
 
-    ``sample_phases`` gives the fraction of a raw sample at which each volume starts. ``cuts``
+    Volumes start at ``onsets`` and last ``period`` seconds; ``sfreq`` is the raw rate. ``cuts``
     (2, samples) is 1 where the first and the last volume are marred by the ends of the scan.
     """
     if spectra.shape[1] < 4:
@@ -55,25 +71,26 @@ def fit_templates(
     scale = np.sqrt(squared(spectra).mean(axis=(1, 2), keepdims=True))
     scale[scale == 0] = 1
     spectra /= scale
-    shifts = align(spectra)
+    shifts = align(spectra, period)
     _mend_cuts(spectra, cuts)
     artifact = spectra.copy()
 
     mean = spectra.mean(axis=1)
     spectra -= mean[:, None]
-    basis = remove_timing_effects(spectra, sample_phases, shifts)
+    basis = remove_timing_effects(spectra, (onsets + shifts * period) * sfreq % 1, shifts)
     noise = noise_power(spectra)
     movements = _find_movements(spectra, mean, noise)
     steps = _remove_steps(spectra, mean, noise, movements, basis)
     for _ in range(2):  # timing, steps and size each bias the others' fits
         regress(spectra, basis[:, 1:], only_if_broadband=False)
-        _remove_scaling(spectra, mean)
+        _remove_scaling(spectra, mean, period)
     terms = steps + [_timing_term(column, artifact, spectra, steps) for column in basis.T[1:]]
     if len(movements):
         # A volume in which the head moved had pulled on the templates at either side.
         _remove_transitions(spectra, artifact, movements)
         terms += _remove_steps(spectra, mean, noise, movements, basis)
         _remove_transitions(spectra, artifact, movements)
+    spectra -= follow_drift(spectra, mean, movements, period)
     _remove_slow_changes(spectra, mean, movements, window)
     _restore_eeg(spectra, mean, terms)
 
@@ -112,6 +129,8 @@ def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -
     values = (residual[:, :, strong] / spread[:, None]).transpose(1, 0, 2).reshape(-1, shape.size)
     values -= np.outer((values @ shape.conj()).real / (squared(shape).sum() + TINY), shape)
     parts = np.concatenate([values.real, values.imag], axis=1)
+    drift = ndimage.median_filter(np.diff(parts, axis=0), (_DRIFTING, 1), mode="mirror")
+    parts[1:] -= np.cumsum(drift, axis=0)
     steady = np.pad(ndimage.median_filter(parts, (3, 1), mode="mirror"), ((2, 1), (0, 0)), "edge")
     change = np.mean((steady[3:] - steady[:-3]) ** 2, axis=1)  # across the start of each volume
     threshold = _MOVEMENT_ABOVE * max(np.median(change), 0.5)
@@ -123,11 +142,16 @@ def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -
     return np.unique(firsts).astype(int)
 
 
-def _expected_change(power: np.ndarray, mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def _expected_change(
+    power: np.ndarray,
+    mean: np.ndarray,
+    noise: np.ndarray,
+    average: Callable[..., np.ndarray] = np.mean,
+) -> np.ndarray:
     """Spread the ``power`` of a change at the strongest harmonics over all, as the artifact is."""
     profile = squared(mean).mean(axis=0) + TINY
     strong = _strongest(mean, noise)
-    return np.maximum(np.mean(power[:, strong] / profile[strong], axis=1), 0)[:, None] * profile
+    return np.maximum(average(power[:, strong] / profile[strong], axis=1), 0)[:, None] * profile
 
 
 def _remove_steps(
@@ -156,18 +180,20 @@ def _remove_steps(
     return steps
 
 
-def _remove_scaling(residual: np.ndarray, mean: np.ndarray) -> None:
+def _remove_scaling(residual: np.ndarray, mean: np.ndarray, period: float) -> None:
     """Fit each volume's size: one factor for all channels, then what each clearly adds."""
     for common in (True, False):
         noise = noise_power(residual)
-        information = (squared(mean) / noise).sum(axis=1, keepdims=True) + TINY
-        sizes = project(residual, mean, noise) / information
+        information = squared(mean) / noise
+        parts = halves(mean, information.sum(axis=0), period)
+        weights = information @ parts.T + TINY  # (channels, halves)
+        sizes = np.stack([project(residual, mean * part, noise) for part in parts], axis=1)
+        sizes /= weights[:, :, None]
         if common:
-            sizes = np.median(sizes, axis=0, keepdims=True)
-        else:
-            chance = 0.5 / information
-            sizes *= np.clip(1 - 2 * chance / (sizes.var(axis=1, keepdims=True) + TINY), 0, 1)
-        residual -= sizes[:, :, None] * mean[:, None]
+            sizes, weights = (np.median(x, axis=0, keepdims=True) for x in (sizes, weights))
+        agreed = agreed_courses(sizes, weights)
+        if agreed.any():
+            residual -= agreed[:, :, None].astype(np.float32) * mean[:, None]
 
 
 def _remove_transitions(residual: np.ndarray, data: np.ndarray, movements: np.ndarray) -> None:
@@ -191,14 +217,11 @@ def _remove_slow_changes(
     """Subtract the sliding mean, which stops at movements, as far as it is artifact."""
     local = np.empty_like(residual)
     for first, last in pairwise([0, *movements, residual.shape[1]]):
-        count = last - first
-        width = min(window, count)
-        starts = np.clip(np.arange(count) - width // 2, 0, count - width)
-        sums = np.pad(np.cumsum(residual[:, first:last], axis=1), ((0, 0), (1, 0), (0, 0)))
-        local[:, first:last] = (sums[:, starts + width] - sums[:, starts]) / np.float32(width)
+        local[:, first:last] = sliding_mean(residual[:, first:last], window)
     noise = noise_power(residual)
     power = squared(local).mean(axis=1)
-    expected = _expected_change(power - noise / window, mean, noise)
+    # The median, because what one harmonic does says little about the others.
+    expected = _expected_change(power - noise / window, mean, noise, np.median)
     local *= np.minimum(2 * expected / (power + TINY), 1)[:, None]
     residual -= local
 

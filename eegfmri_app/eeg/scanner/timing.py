@@ -3,19 +3,24 @@
 import numpy as np
 from scipy import fft, signal
 
+from eegfmri_app.eeg.scanner.agreement import agreed_courses, halves
 from eegfmri_app.eeg.scanner.harmonics import TINY, delays, noise_power, project, squared
 
+_NEGLIGIBLE = 2e-6  # cycles of the highest frequency
 
-def align(spectra: np.ndarray) -> np.ndarray:
+
+def align(spectra: np.ndarray, period: float) -> np.ndarray:
     """Shift each volume onto the mean, in place; return the shifts in periods."""
     n_harmonics = spectra.shape[2]
     total = np.zeros(spectra.shape[1])
     # The ends of a volume are blurred with its neighbours, which have shifts of their own.
     taper = (0.01 + signal.windows.tukey(2 * n_harmonics - 2, 0.3) ** 2).astype(np.float32)
-    for _ in range(4):
+    for _ in range(5):
         mean = spectra.mean(axis=1)
         slope = (-2j * np.pi * np.arange(n_harmonics)).astype(np.complex64) * mean
-        noise = noise_power(spectra)
+        # Drift counts as noise here, so that the steady harmonics set the timing.
+        some = spectra[:, :: max(spectra.shape[1] // 32, 1)]
+        noise = np.maximum(noise_power(spectra), np.median(squared(some - mean[:, None]), axis=1))
         inner = fft.rfft(taper * fft.irfft(slope / np.sqrt(noise))) * np.sqrt(noise)
         information = ((slope * inner.conj()).real / noise).sum(axis=1)
         live = information > 0
@@ -27,6 +32,18 @@ def align(spectra: np.ndarray) -> np.ndarray:
         # Shifts on which the channels do not agree are EEG.
         error = np.mean(np.median(np.abs(each - shifts), axis=0) ** 2) * 3.5 / live.sum()
         if shifts.var() < 10 * error:
+            break
+        parts = halves(mean, (squared(slope) / noise).sum(axis=0), period)
+        estimates, weights = np.zeros((2, len(shifts))), np.zeros(2)
+        for index, part in enumerate(parts):
+            known = ((slope * inner.conj()).real / noise)[live] @ part
+            each = project(spectra, inner * part, noise)[live] / (known[:, None] + TINY)
+            estimates[index] = np.median(each - each.mean(axis=1, keepdims=True), axis=0)
+            weights[index] = np.median(known)
+        # The trend corrects the TR, which drift misleads. Each round weighs the drift down further.
+        trend = shifts - signal.detrend(shifts)
+        shifts = trend + signal.detrend(agreed_courses(estimates[None], weights[None])[0])
+        if shifts.std() * n_harmonics < _NEGLIGIBLE:
             break
         spectra *= delays(-shifts, n_harmonics)
         total += shifts
@@ -49,7 +66,8 @@ def remove_timing_effects(
         if not regress(residual, columns):
             break
         basis = np.column_stack([basis, columns])
-    if shifts.any() and n_volumes >= 12:
+    # Shifts that change smoothly leave the joins as they are.
+    if np.diff(shifts).std() > 0.3 * shifts.std() and n_volumes >= 12:
         padded = np.pad(shifts, 1, "edge") / shifts.std()
         columns = _extend(basis, np.column_stack([padded[:-2], padded[1:-1], padded[2:]]))
         if regress(residual, columns):
