@@ -71,17 +71,26 @@ class PlainCheck:
         # How many independent values the plain mean takes from the EEG in a band.
         self._n_taken = n_volumes / self._window * max(2 * HALF_WIDTH * period, 1)
         self._ours, self._plain = np.zeros((2, n_channels, *self._bins.shape), dtype=np.complex64)
+        self._changes = np.zeros_like(self._ours)  # that would make ours the plain mean's
+        self._worse = np.zeros((n_channels, len(harmonics)), dtype=bool)
         self._sides = np.zeros((2, n_channels, len(harmonics)))
 
     def add(self, channel: int, raw: np.ndarray, cleaned: np.ndarray) -> None:
         """Measure one channel's (volumes, samples) before and after cleaning."""
         ours = self._spectrum(cleaned)
-        plain = self._spectrum(raw - _plain_templates(raw, self._window))
+        plain = raw - sliding_mean(raw - raw.mean(axis=1, keepdims=True), self._window)
         self._ours[channel] = ours.take(self._bins, mode="clip")
-        self._plain[channel] = plain.take(self._bins, mode="clip")
+        self._plain[channel] = self._spectrum(plain).take(self._bins, mode="clip")
         for side, sign in zip(self._sides, (-1, 1), strict=True):
             power = squared(ours.take(self._centres + sign * self._offsets, mode="clip"))
             side[channel] = np.mean(power, axis=1) * self._bins.shape[1] * self._to_power
+        # The plain mean always leaves a little less, by taking EEG. That does not count.
+        taken = self._sides[:, channel].max(axis=0) / self._window
+        gain = self._power(self._ours[channel]) - self._power(self._plain[channel])
+        self._worse[channel] = gain > taken * (1 + _CHANCE / np.sqrt(self._n_taken))
+        if self._worse[channel].any():
+            change = fft.rfft((plain - cleaned).ravel(), self._n_fft)
+            self._changes[channel] = change.take(self._bins, mode="clip")
 
     def _spectrum(self, volumes: np.ndarray) -> np.ndarray:
         return fft.rfft((volumes - volumes.mean()).ravel() * self._taper, self._n_fft)
@@ -92,20 +101,18 @@ class PlainCheck:
     def mend(self, cleaned: np.ndarray) -> None:
         """Where the plain mean leaves less, put its result into ``cleaned``.
 
-        It always leaves a little less, by taking EEG. That does not count, and neither does a
-        response to stimulation.
+        Not so where it does that by taking a response to stimulation.
         """
         eeg = self._sides.max(axis=0)
-        allowed = eeg / self._window * (1 + _CHANCE / np.sqrt(self._n_taken))
-        worse = self._power(self._ours) - self._power(self._plain) > allowed
-        changes = self._plain - self._ours
+        worse, changes = self._worse, self._plain - self._ours
         for index in np.flatnonzero(worse.any(axis=0)):
             change = changes[:, index] * np.sqrt(self._to_power * changes.shape[2])
             if is_response(change, change * worse[:, index, None], eeg[:, index]):
                 worse[:, index] = False
         for channel in np.flatnonzero(worse.any(axis=1)):
             spectrum = np.zeros(self._n_fft // 2 + 1, dtype=np.complex64)
-            spectrum.put(self._bins[worse[channel]], changes[channel, worse[channel]], mode="clip")
+            bands = worse[channel]
+            spectrum.put(self._bins[bands], self._changes[channel, bands], mode="clip")
             change = fft.irfft(spectrum, self._n_fft)[: len(self._taper)]
             cleaned[channel] += change.reshape(self._shape[1:])
         self._ours[worse] = self._plain[worse]
@@ -119,7 +126,3 @@ class PlainCheck:
             return HarmonicResidue(*np.zeros((4, 0)))
         sizes = (1e6 * np.sqrt(np.median(power[live], axis=0)) for power in powers)
         return HarmonicResidue(self._harmonics, *sizes)
-
-
-def _plain_templates(volumes: np.ndarray, window: int) -> np.ndarray:
-    return sliding_mean(volumes - volumes.mean(axis=1, keepdims=True), window)

@@ -129,17 +129,23 @@ def _find_movements(residual: np.ndarray, mean: np.ndarray, noise: np.ndarray) -
     values = (residual[:, :, strong] / spread[:, None]).transpose(1, 0, 2).reshape(-1, shape.size)
     values -= np.outer((values @ shape.conj()).real / (squared(shape).sum() + TINY), shape)
     parts = np.concatenate([values.real, values.imag], axis=1)
+    change = _lasting_change(parts)
+    threshold = _MOVEMENT_ABOVE * max(np.median(change), 0.5)
     drift = ndimage.median_filter(np.diff(parts, axis=0), (_DRIFTING, 1), mode="mirror")
     parts[1:] -= np.cumsum(drift, axis=0)
-    steady = np.pad(ndimage.median_filter(parts, (3, 1), mode="mirror"), ((2, 1), (0, 0)), "edge")
-    change = np.mean((steady[3:] - steady[:-3]) ** 2, axis=1)  # across the start of each volume
-    threshold = _MOVEMENT_ABOVE * max(np.median(change), 0.5)
+    change = np.minimum(change, _lasting_change(parts))
     peaks, _ = signal.find_peaks(change, height=threshold, prominence=threshold / 2, distance=3)
     jumps = np.pad(np.mean(np.diff(parts, axis=0) ** 2, axis=1), 1)
     # In a burst of muscle activity every volume differs from the last; after a movement few do.
     peaks = peaks[change[peaks] > 2 * ndimage.median_filter(jumps, 7, mode="mirror")[peaks]]
     firsts = [peak - 1 + np.argmax(jumps[peak - 1 : peak + 2]) for peak in peaks]
     return np.unique(firsts).astype(int)
+
+
+def _lasting_change(parts: np.ndarray) -> np.ndarray:
+    """The mean square by which ``parts`` (volumes, values) change across each volume's start."""
+    steady = np.pad(ndimage.median_filter(parts, (3, 1), mode="mirror"), ((2, 1), (0, 0)), "edge")
+    return np.mean((steady[3:] - steady[:-3]) ** 2, axis=1)
 
 
 def _expected_change(
