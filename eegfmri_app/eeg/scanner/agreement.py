@@ -37,18 +37,19 @@ def agreed_courses(estimates: np.ndarray, information: np.ndarray) -> np.ndarray
     -------
     ndarray, shape (courses, volumes)
     """
-    estimates = estimates - estimates.mean(axis=2, keepdims=True)
+    estimates = estimates - estimates[:, :, 1:-1].mean(axis=2, keepdims=True)
     weights = (information / (information.sum(axis=1, keepdims=True) + TINY))[:, :, None]
     whole = np.sum(weights * estimates, axis=1, keepdims=True)
     series = np.concatenate([estimates, whole], axis=1)
     # A slow change that is real must not bring the EEG of each single volume with it.
-    slow = fit_splines(series.T)[0].T
+    # The first and the last volume are left out, because the ends of the scan mar them.
+    inner = fit_splines(series[:, :, 1:-1].T)[0].T
+    slow = np.pad(inner, ((0, 0), (0, 0), (1, 1)), "reflect", reflect_type="odd")
     fast = series - slow
     # Nor must a few volumes that are far off.
     limit = _OUTLYING * np.median(np.abs(fast), axis=2, keepdims=True)
     usual = np.clip(fast, -limit, limit)
     first, second, beyond = (fast - usual).swapaxes(0, 1)
-    beyond[:, [0, -1]] = 0  # the ends of the scan mar the first and the last volume
     by_chance = min(_CHANCE / np.sqrt(series.shape[2]), _AGREE)
     # Any two slow courses correlate, so they must be nearly the same. The trend is judged apart,
     # or a large one would carry the rest with it.

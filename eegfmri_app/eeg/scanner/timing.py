@@ -13,6 +13,7 @@ def align(spectra: np.ndarray, period: float) -> np.ndarray:
     """Shift each volume onto the mean, in place; return the shifts in periods."""
     n_harmonics = spectra.shape[2]
     total = np.zeros(spectra.shape[1])
+    volumes = np.arange(len(total)) - (len(total) - 1) / 2
     # The ends of a volume are blurred with its neighbours, which have shifts of their own.
     taper = (0.01 + signal.windows.tukey(2 * n_harmonics - 2, 0.3) ** 2).astype(np.float32)
     for _ in range(5):
@@ -41,13 +42,23 @@ def align(spectra: np.ndarray, period: float) -> np.ndarray:
             estimates[index] = np.median(each - each.mean(axis=1, keepdims=True), axis=0)
             weights[index] = np.median(known)
         # The trend corrects the TR, which drift misleads. Each round weighs the drift down further.
-        trend = shifts - signal.detrend(shifts)
+        trend = volumes * np.polyfit(volumes[1:-1], shifts[1:-1], 1)[0]
         shifts = trend + signal.detrend(agreed_courses(estimates[None], weights[None])[0])
         if shifts.std() * n_harmonics < _NEGLIGIBLE:
             break
         spectra *= delays(-shifts, n_harmonics)
         total += shifts
+    if total.any() and not _jitter(total):
+        # The ends of the scan mar the first and the last volume, so these follow the others.
+        shifts = np.pad(total[1:-1], 1, "reflect", reflect_type="odd") - total
+        spectra[:, [0, -1]] *= delays(-shifts[[0, -1]], n_harmonics)
+        total += shifts
     return total
+
+
+def _jitter(shifts: np.ndarray) -> bool:
+    """Whether the shifts change from one volume to the next, rather than smoothly."""
+    return bool(np.diff(shifts[1:-1]).std() > 0.3 * shifts[1:-1].std())
 
 
 def remove_timing_effects(
@@ -67,7 +78,7 @@ def remove_timing_effects(
             break
         basis = np.column_stack([basis, columns])
     # Shifts that change smoothly leave the joins as they are.
-    if np.diff(shifts).std() > 0.3 * shifts.std() and n_volumes >= 12:
+    if _jitter(shifts) and n_volumes >= 12:
         padded = np.pad(shifts, 1, "edge") / shifts.std()
         columns = _extend(basis, np.column_stack([padded[:-2], padded[1:-1], padded[2:]]))
         if regress(residual, columns):
