@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, ndimage
 from sklearn.utils.extmath import randomized_svd
 
+from eegfmri_app.eeg.scanner.large_waves import LargeWaves
 from eegfmri_app.eeg.scanner.locked import (
     WORKING_RATE,
     calmness,
@@ -19,7 +20,7 @@ from eegfmri_app.eeg.scanner.locked import (
 )
 
 _KNOT_RATE = 70.0
-_ROUNDS = 5
+_ROUNDS, _ROUNDS_WITH_WAVES = 5, 2
 _MARGINS = (0.15, 0.35)  # of an interval, by which a beat's waveform reaches into its neighbours'
 _LARGEST_SHIFT = 0.1  # seconds
 _BEATS_PER_COMPONENT = 15  # each component takes about 1 / beats of the EEG's power with it
@@ -56,16 +57,28 @@ class BeatModel:
         return (spread * (noise @ filters * gains) @ filters.T).astype(np.float32) @ fit
 
 
-def learn_beats(data: np.ndarray, starts: np.ndarray, interval: float) -> BeatModel:
-    """Learn the model from ``data`` (channels, samples) at the working rate.
+def learn_beats(
+    recorded: np.ndarray, starts: np.ndarray, interval: float
+) -> tuple[BeatModel, np.ndarray]:
+    """The model of ``recorded`` (channels, samples; working rate), and the waves it leaves out.
 
     Each round fits the model, whitens by what is left, and estimates delays, sizes and shapes anew.
+    Once the model has all three, the large waves that it cannot explain are set aside.
     """
     length = int(interval * WORKING_RATE)
     ones = np.ones((len(starts), 1))
     model = BeatModel(starts, interval, ones)
+    data, waves, departure = recorded, None, recorded - model.fit(recorded)
     for round_ in range(_ROUNDS):
-        residual = data - model.fit(data)
+        residual = recorded - model.fit(data) if round_ else departure
+        if waves:
+            data = recorded - waves.part_of(residual)
+        elif round_ == _ROUNDS_WITH_WAVES:
+            # The fit so far holds some of each wave, and the mean beat does not.
+            waves = LargeWaves(residual, departure)
+            data = recorded - waves.part_of(departure)
+        if waves:
+            residual -= waves.part_of(residual)
         trust = calmness(residual)
         white, unexplained = whiten(data, residual * trust)
         # Whitening can bring out a burst that was lost in the EEG.
@@ -85,7 +98,7 @@ def learn_beats(data: np.ndarray, starts: np.ndarray, interval: float) -> BeatMo
             rest = (white - model.fit(white)) * trust
             scores = _shape_scores(rest, unexplained, template, aligned)
             model = replace(model, weights=np.column_stack([model.weights, scores]))
-    return model
+    return model, recorded - data
 
 
 def _align(

@@ -34,6 +34,9 @@ class Cleaning:
     pulse: PulseEvidence
     n_waveforms: int  # fitted to each beat; 0 if the pulse artifact was not corrected
     loops: LoopRegression | None
+    # Waves a minute of a rhythm in the EEG that may be the pulse or the brain's. It was removed as
+    # the pulse artifact if `n_waveforms` is not 0.
+    doubtful_rate: float | None = None
 
 
 def remove_artifacts(
@@ -51,13 +54,15 @@ def remove_artifacts(
     pulse_method: PulseMethod = "adaptive",
     stimuli: np.ndarray | None = None,
     bursts: Bursts | None = None,
+    positions: np.ndarray | None = None,
 ) -> Cleaning:
     """Remove the gradient artifact of ``scans``, resample, high-pass and remove the pulse artifact.
 
     ``eeg``, ``ecg`` and ``loops`` are channel indices. The pulse artifact is removed from the
     ``eeg`` channels only, and with ``auto`` only if they show it. ``stimuli`` are event onsets
     in seconds; they keep a large evoked response from passing for a heartbeat. ``bursts`` are the
-    volumes of a sparse or clustered scan.
+    volumes of a sparse or clustered scan. ``positions`` (``eeg`` channels, 3) help to tell the
+    pulse artifact from regular slow waves and periodic discharges where there is no ECG.
     """
     rows = list(eeg)
 
@@ -71,12 +76,20 @@ def remove_artifacts(
         return Cleaning(
             gradient.data.copy(), gradient, None, PulseEvidence(False, 0, None), 0, None
         )
-    beats = find_heartbeats(gradient.data[rows], None if ecg is None else gradient.data[ecg], sfreq)
+    heart = None if ecg is None else gradient.data[ecg]
+    beats = find_heartbeats(gradient.data[rows], heart, sfreq, positions)
     if beats and beats.source == "eeg" and stimuli is not None and _follow(beats.times, stimuli):
         beats = None
     if beats and len(beats.times) < FEWEST_BEATS:
         beats = None
     evidence = detect_pulse(gradient.data[rows], sfreq, beats)
+    doubtful_rate = None
+    if beats and beats.could_be_brain and pulse != "on":
+        if evidence.present and pulse == "auto":
+            doubtful_rate = beats.heart_rate
+        # EEG that still holds the gradient artifact holds the pulse artifact too.
+        if not (scans or bursts):
+            beats, evidence = None, PulseEvidence(False, 0.0, None)
     if pulse == "on" and beats is None:
         raise DataError(
             "Neither the ECG nor the EEG shows a heartbeat, so no pulse artifact can be removed.",
@@ -104,7 +117,7 @@ def remove_artifacts(
         regression = regress_loops(cleaned[: len(rows)], cleaned[len(rows) :], sfreq)
     data = gradient.data.copy()
     data[rows] = cleaned[: len(rows)] if regression is None else regression.data
-    return Cleaning(data, gradient, beats, evidence, n_waveforms, regression)
+    return Cleaning(data, gradient, beats, evidence, n_waveforms, regression, doubtful_rate)
 
 
 def _follow(peaks: np.ndarray, stimuli: np.ndarray) -> bool:

@@ -1,11 +1,12 @@
 """Heartbeats from an ECG recorded in the scanner or, failing that, from the pulse artifact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy import ndimage, signal
 
+from eegfmri_app.eeg.fields import BrainFields
 from eegfmri_app.eeg.scanner.locked import (
     WORKING_RATE,
     checked,
@@ -35,6 +36,7 @@ class Heartbeats:
     repaired: np.ndarray  # True for beats that were missed, and put in from the rhythm
     n_rejected: int  # detections that were dropped as too early to be beats
     source: Literal["ecg", "eeg"]
+    could_be_brain: bool = False  # as regular slow waves and periodic discharges are
 
     @property
     def heart_rate(self) -> float:
@@ -42,11 +44,15 @@ class Heartbeats:
         return float(60 / np.median(np.diff(self.times)))
 
 
-def find_heartbeats(eeg: np.ndarray, ecg: np.ndarray | None, sfreq: float) -> Heartbeats | None:
+def find_heartbeats(
+    eeg: np.ndarray, ecg: np.ndarray | None, sfreq: float, positions: np.ndarray | None = None
+) -> Heartbeats | None:
     """Find the beats in ``ecg`` (samples,), or in ``eeg`` (channels, samples) if that is clearer.
 
     The recording supplies its own template, so polarity and shape do not matter. The result is
-    None if neither signal shows a heartbeat, as in clean EEG without an ECG.
+    None if neither signal shows a heartbeat, as in clean EEG without an ECG. Beats that
+    `could_be_brain` are given only if there are no others; electrode ``positions`` (channels, 3)
+    help to tell.
     """
     checked(eeg, sfreq)
     found = []
@@ -60,9 +66,55 @@ def find_heartbeats(eeg: np.ndarray, ecg: np.ndarray | None, sfreq: float) -> He
             if beats.repaired.mean() <= _TRUSTED_REPAIRS:
                 return beats
             found.append(beats)
-    if beats := _detect(eeg, sfreq, "eeg"):
+    if beats := _in_eeg(eeg, sfreq, positions):
         found.append(beats)
-    return min(found, key=lambda beats: beats.repaired.mean(), default=None)
+    return min(found, key=lambda beats: (beats.could_be_brain, beats.repaired.mean()), default=None)
+
+
+def _in_eeg(eeg: np.ndarray, sfreq: float, positions: np.ndarray | None) -> Heartbeats | None:
+    """The beats of the pulse artifact, which may lie under a larger rhythm of the brain."""
+    beats = _detect(eeg, sfreq, "eeg")
+    if beats is None:
+        return None
+    live = np.ptp(eeg, axis=1) > 0
+    eeg, positions = eeg[live], None if positions is None else positions[live]
+    fields = _brain_fields(eeg, sfreq, beats.times, positions)
+    if fields is None:
+        return beats
+    if len(eeg) > 2 * fields.shape[1]:
+        beneath = _detect(eeg - fields @ (fields.T @ eeg), sfreq, "eeg")
+        if beneath and _brain_fields(eeg, sfreq, beneath.times, positions) is None:
+            # What is left of the same rhythm keeps one distance from it.
+            phases = np.interp(beneath.times, beats.times, np.arange(len(beats.times)))
+            if abs(np.mean(np.exp(2j * np.pi * phases))) < 0.7:
+                return beneath
+    return replace(beats, could_be_brain=True)
+
+
+def _brain_fields(
+    eeg: np.ndarray, sfreq: float, times: np.ndarray, positions: np.ndarray | None
+) -> np.ndarray | None:
+    """(channels, 2 or fewer) fields of what recurs at ``times``, if the brain could make it.
+
+    A slow wave or a discharge has one smooth field, or one for the spike and one for the wave.
+    The pulse artifact's field turns during a beat, depends on each wire, and is opposite over the
+    two sides of the head. Any one of the three is enough.
+    """
+    data = tame(to_working_rate(eeg, sfreq))
+    length = int(np.median(np.diff(times)) * WORKING_RATE)
+    epochs = cut_epochs(data, times * WORKING_RATE - length / 2, length).astype(float)
+    mean = epochs.mean(axis=0)
+    rest = np.hstack(list(epochs - mean))
+    background = rest @ rest.T / rest.shape[1]
+    locked = mean @ mean.T / length - background / (len(epochs) - 1)  # a mean is never quite empty
+    powers, fields = (each[..., ::-1][..., :2] for each in np.linalg.eigh(locked))
+    if powers[0] < 0.9 * np.trace(locked) and powers.sum() < 0.985 * np.trace(locked):
+        return None
+    if positions is not None and (placed := np.isfinite(positions[:, 0])).sum() >= 6:
+        field, across = (x[placed, 0] - x[placed, 0].mean() for x in (fields, positions))
+        if abs(field @ across) > 0.9 * np.linalg.norm(field) * np.linalg.norm(across):
+            return None
+    return fields.astype(np.float32) if BrainFields(background, positions).include(locked) else None
 
 
 def _detect(data: np.ndarray, sfreq: float, source: Literal["ecg", "eeg"]) -> Heartbeats | None:
@@ -91,7 +143,7 @@ def _detect(data: np.ndarray, sfreq: float, source: Literal["ecg", "eeg"]) -> He
         return None
 
     noise = _match(noise, template)
-    clarity = float(np.median(match[peaks]) / (1.48 * np.median(np.abs(noise)) + 1e-30))
+    clarity = np.median(_held_out_match(white, peaks)) / (1.48 * np.median(np.abs(noise)) + 1e-30)
     kept = _reject_early(peaks, match)
     beats, repaired = _fill_gaps(kept, match)
     n_rejected = len(peaks) - len(kept)
@@ -117,6 +169,17 @@ def _template(data: np.ndarray, peaks: np.ndarray) -> np.ndarray:
 def _match(data: np.ndarray, template: np.ndarray) -> np.ndarray:
     """The template's size if it were centred on each sample."""
     return matched_filter(np.pad(data, ((0, 0), (_HALF, 0))), template)[: data.shape[1]]
+
+
+def _held_out_match(data: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """At each peak, the size of a template that is made of the other peaks.
+
+    A template of n peaks holds 1 / n of each one's noise. Over many channels, that is enough to
+    match every one of them clearly.
+    """
+    epochs = cut_epochs(data, peaks - _HALF, 2 * _HALF).reshape(len(peaks), -1)
+    others = (epochs.sum(axis=0) - epochs) / (len(peaks) - 1)
+    return np.asarray(np.sum(epochs * others, axis=1) / (np.sum(others**2, axis=1) + 1e-30))
 
 
 def _pick(match: np.ndarray) -> np.ndarray:

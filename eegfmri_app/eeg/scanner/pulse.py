@@ -84,6 +84,8 @@ def remove_pulse(
     - ``template``: the mean of the nearest ``window`` beats (Allen et al. 1998).
     - ``obs``: each channel's mean and first ``n_components`` principal components are fitted to
       each beat (optimal basis set; Niazy et al. 2005).
+
+    Large waves, such as epileptic discharges, are kept out of every method's fit.
     """
     if method not in get_args(PulseMethod) or window < 2 or n_components < 0:
         raise DataError(
@@ -103,8 +105,9 @@ def remove_pulse(
     starts = times + _quiet_lag(lowered, times, interval)
     starts = _with_outer_beats(starts, interval, eeg.shape[1] / sfreq)
 
+    model, waves = learn_beats(lowered, starts, interval)
+    _subtract(data, sfreq, waves)
     if method == "adaptive":
-        model = learn_beats(lowered, starts, interval)
         artifact = model.artifact(data, sfreq)
         fit_channels(data, artifact, sfreq, model.starts, interval)
         # The heart's own field keeps time with the R peak, not with the artifact.
@@ -119,6 +122,14 @@ def remove_pulse(
         n_waveforms = 1 + (count or 0)
     cleaned[live] -= artifact
     return PulseRemoval(cleaned, n_waveforms)
+
+
+def _subtract(data: np.ndarray, sfreq: float, waves: np.ndarray) -> None:
+    """Take ``waves``, which are at the working rate, from ``data`` in place."""
+    positions = np.arange(data.shape[1]) * WORKING_RATE / sfreq
+    during = waves.any(axis=0)[np.minimum(positions.astype(int), waves.shape[1] - 1)]
+    if during.any():
+        data[:, during] -= cut_epochs(waves, positions[during], 1)[:, :, 0].T
 
 
 def _checked_beats(beats: Heartbeats | np.ndarray, duration: float) -> tuple[np.ndarray, float]:
