@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ from tests.scanner.cases import (
     in_scanner,
     p3_kept,
 )
-from tests.scanner.models import RATE, at_rate, erp_eeg, rest_eeg, simulated_eeg
+from tests.scanner.models import RATE, at_rate, cap, erp_eeg, rest_eeg, simulated_eeg
 
 
 def assert_accurate(case, cleaning):
@@ -85,5 +87,6 @@ def test_a_huge_evoked_response_once_a_second_is_no_heartbeat(rng):
     response = sum(8e-5 * np.exp(-(((times - onset - 0.3) / 0.08) ** 2)) for onset in onsets)
     eeg += np.outer(rng.standard_normal(16), response)  # a field as rough as the pulse's
     source, unrelated = ArraySource(eeg, RATE), np.cumsum(rng.uniform(0.8, 1.4, 90))
-    assert remove_artifacts(source, [], RATE, range(16), stimuli=unrelated).n_waveforms
-    assert not remove_artifacts(source, [], RATE, range(16), stimuli=onsets).n_waveforms
+    clean = partial(remove_artifacts, source, [], RATE, range(16), positions=cap(16))
+    assert clean(stimuli=unrelated).n_waveforms
+    assert not clean(stimuli=onsets).n_waveforms
