@@ -85,7 +85,7 @@ def test_a_huge_evoked_response_once_a_second_is_no_heartbeat(rng):
     eeg, onsets = simulated_eeg(16, RATE, 100, rng), np.cumsum(rng.uniform(0.9, 1.1, 95))
     times = np.arange(eeg.shape[1]) / RATE
     response = sum(8e-5 * np.exp(-(((times - onset - 0.3) / 0.08) ** 2)) for onset in onsets)
-    eeg += np.outer(rng.standard_normal(16), response)  # a field as rough as the pulse's
+    eeg += np.outer(rng.choice([-1, 1], 16), response)  # a field as rough as the pulse's
     source, unrelated = ArraySource(eeg, RATE), np.cumsum(rng.uniform(0.8, 1.4, 90))
     clean = partial(remove_artifacts, source, [], RATE, range(16), positions=cap(16))
     assert clean(stimuli=unrelated).n_waveforms
