@@ -29,6 +29,7 @@ class BoldTiming:
     acquisition: float  # how long the scanner takes for one volume; it may then pause
     reference_time: float  # from a volume's onset to the moment that it stands for
     slice_frequency: float | None  # Hz at which slices, or multiband groups of them, follow
+    has_raw_count: bool  # otherwise the raw run is not at hand, and may have been longer
     discarded: tuple[int, int]  # before the raw run's first volume: by the user, by the scanner
     warnings: list[str]
 
@@ -141,7 +142,9 @@ def _raw_shape(files: BoldFiles) -> tuple[int, ...] | None:
     return None
 
 
-def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldTiming:
+def read_timing(
+    files: BoldFiles, repetition_time: float | None = None, dropped_at_start: int = 0
+) -> BoldTiming:
     """Read a run's timing.
 
     Parameters
@@ -150,6 +153,8 @@ def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldT
         The run.
     repetition_time : float, optional
         Seconds. It replaces the TR of header and sidecar, but not the sidecar's VolumeTiming.
+    dropped_at_start : int
+        Volumes that the raw run had before these. It counts only if the raw run is not at hand.
     """
     image = open_image(files.image)
     if image.ndim != 4 or image.shape[3] < 2:
@@ -181,7 +186,7 @@ def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldT
             )
     else:
         tr = repetition_time or _repetition_time(image, sidecar, files)
-        onsets, is_even = tr * np.arange(n_raw or n_volumes), True
+        onsets, is_even = tr * np.arange(n_raw or n_volumes + dropped_at_start), True
     shortest = tr if is_even else float(np.diff(onsets).min())
 
     slices = sidecar.numbers("SliceTiming")
@@ -212,6 +217,7 @@ def read_timing(files: BoldFiles, repetition_time: float | None = None) -> BoldT
         acquisition=acquisition or tr,
         reference_time=_reference_time(sidecar, slices, tr, acquisition or tr),
         slice_frequency=slice_frequency,
+        has_raw_count=bool(n_raw or len(stated)),
         discarded=(by_user, by_scanner),
         warnings=warnings,
     )

@@ -14,6 +14,7 @@ from eegfmri_app.dataset.markers import (
     MOST_DUMMY_SCANS,
     Candidate,
     Train,
+    from_last_slice,
     is_usual_name,
     own_train,
     train_of,
@@ -27,6 +28,14 @@ from eegfmri_app.errors import DataError
 _COUNT_REMEDY = (
     "Set sync.dummy_scans to the number of volumes that came before the BOLD file's first, or "
     "sync.offset to that volume's time in the EEG."
+)
+_START_REMEDY = (
+    "Set sync.offset to the time of the BOLD file's first volume, which is negative if the EEG "
+    "began later."
+)
+_CUT_REMEDY = (
+    "If the EEG was cut, list each cut in its events.tsv as a row named boundary, and give the "
+    "seconds that are missing there in sync.gaps."
 )
 
 
@@ -46,6 +55,7 @@ class Evidence:
     position: int  # of this run among them
     dummy_scans: int | None  # set by hand
     offset: float | None
+    may_lack_end: bool  # whether preprocessing may have dropped the last volumes unnoticed
     is_named: bool  # whether sync.marker chose the marker
 
 
@@ -83,10 +93,7 @@ def _this_runs_train(trains: list[Train], source: str, evidence: Evidence) -> Tr
         remedy = "List its scans in pairing.pairs, or set sync.offset to each run's first volume."
         if max(each.n_volumes for each in trains) < min(counts) - 2:
             # One offset would time only one of the parts.
-            remedy = (
-                "None of these is the whole run. Check the pairing, and the TR; if the EEG was "
-                "cut, use the recording from before that, or a format that marks the cuts."
-            )
+            remedy = f"None of these is the whole run. Check the pairing and the TR. {_CUT_REMEDY}"
         raise DataError(
             f"by {source} it holds scans of {listing(each.n_volumes for each in trains)} volumes, "
             f"but its BOLD has {listing(counts)}.",
@@ -102,15 +109,18 @@ def _too_few(train: Train, timing: BoldTiming, evidence: Evidence) -> DataError:
         "though it was recording before and after them.",
         "Check the pairing. If markers were lost at the start or the end, set sync.offset to the "
         "time of the BOLD file's first volume. If whole TRs were cut out of the EEG, no offset "
-        "is right: use the recording from before that, or a format that marks the cuts.",
+        f"is right. {_CUT_REMEDY}",
         evidence.path,
     )
 
 
 def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> FirstVolume:
     surplus = train.n_volumes - timing.n_acquired
-    if evidence.dummy_scans is not None:
-        is_whole = not any(volume_count.unseen_ends(train, evidence.recorded))
+    starts_late, ends_early = volume_count.unseen_ends(train, evidence.recorded)
+    is_whole = not (starts_late or ends_early)
+    # If the EEG missed the first volumes, no count of dummy scans can place the rest.
+    misses_start = starts_late and not ends_early and (evidence.dummy_scans or 0) > surplus
+    if evidence.dummy_scans is not None and not misses_start:
         if evidence.dummy_scans > surplus and is_whole and surplus < 0:
             raise _too_few(train, timing, evidence)
         if evidence.dummy_scans > surplus and is_whole:
@@ -121,7 +131,11 @@ def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> First
                 "sync.offset.",
                 evidence.path,
             )
-        return FirstVolume(evidence.dummy_scans, f"sync.dummy_scans is {evidence.dummy_scans}")
+        is_guess = starts_late and evidence.dummy_scans > surplus
+        reason = f"sync.dummy_scans is {evidence.dummy_scans}"
+        if is_guess:
+            reason += ", and the EEG was taken to hold the scan's first marker"
+        return FirstVolume(evidence.dummy_scans, reason, is_guess)
     if surplus == 0:
         return FirstVolume(0, "the counts agree")
     onsets = (each["onset"].to_numpy() for each in (evidence.scanner_events, evidence.eeg_events))
@@ -129,20 +143,21 @@ def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> First
     scan = next((each for each in evidence.scans if each.start <= middle <= each.stop), None)
     marked = evidence.marker is not None
     first = (
-        volume_count.by_events(train, timing, *onsets)
+        volume_count.by_events(train, timing, evidence.recorded, *onsets)
         or volume_count.by_sidecar(surplus, timing)
         or (
             scan
             and volume_count.by_artifact(train, timing.n_acquired, scan, marked, evidence.recorded)
         )
-        or volume_count.by_default(train, surplus, evidence.recorded)
     )
-    if not first and surplus < 0 and not any(volume_count.unseen_ends(train, evidence.recorded)):
+    if not first and not (surplus > 0 and evidence.may_lack_end):
+        first = volume_count.by_default(train, surplus, evidence.recorded)
+    if not first and surplus < 0 and is_whole:
         raise _too_few(train, timing, evidence)
     if not first:
         remedy = _COUNT_REMEDY
         if surplus < 0:  # the EEG may lack both ends, and dummy scans cannot say that
-            remedy = "Set sync.offset to the time of the BOLD file's first volume in the EEG."
+            remedy = _START_REMEDY
         raise DataError(
             f"it shows {count(train.n_volumes, 'volume')}, but the BOLD run has "
             f"{timing.n_acquired}, and nothing tells which are which.",
@@ -154,12 +169,16 @@ def _first_volume(train: Train, timing: BoldTiming, evidence: Evidence) -> First
 
 def _from_trains(trains: list[Train], source: str, timing: BoldTiming, evidence: Evidence) -> Clock:
     train = _this_runs_train(trains, source, evidence)
+    starts_late, ends_early = volume_count.unseen_ends(train, evidence.recorded)
+    if evidence.marker and evidence.marker.per_volume > 1 and starts_late and not ends_early:
+        train = from_last_slice(train, evidence.marker, evidence.markers[evidence.marker.name])
     first = _first_volume(train, timing, evidence)
+    remedy = _START_REMEDY if starts_late and train.n_volumes < timing.n_acquired else _COUNT_REMEDY
     name, warnings = evidence.path.name, []
     if first.is_guess:
         warnings.append(
             f"{name} shows {train.n_volumes} volumes and the BOLD run has {timing.n_acquired}: "
-            f"{first.reason}. If that is wrong, every map is wrong. {_COUNT_REMEDY}"
+            f"{first.reason}. If that is wrong, every map is wrong. {remedy}"
         )
     if train.missing or train.doubled:
         warnings.append(
@@ -184,7 +203,23 @@ def _from_match(match: Match, timing: BoldTiming, evidence: Evidence) -> Clock:
             _COUNT_REMEDY,
             evidence.path,
         )
-    warnings = []
+    times, is_lone = match.train.times, len(evidence.counts) == 1
+    n_astray = match.n_left_over + (match.n_before if len(times) < timing.n_acquired else 0)
+    if is_lone and n_astray > 2 + (evidence.dummy_scans or 0) + 2 * (len(evidence.recorded) - 1):
+        raise DataError(
+            f"only {len(times)} of its markers '{match.name}' follow the BOLD run's VolumeTiming, "
+            f"and {n_astray} do not.",
+            f"Check the pairing, VolumeTiming and sync.dummy_scans. {_CUT_REMEDY}",
+            evidence.path,
+        )
+    warnings, onsets = [], match.train.onset(timing.onsets / timing.tr)
+    n_unmarked = int(within(onsets, evidence.recorded).sum()) - len(times)
+    if is_lone and match.n_left_over and n_unmarked > 0:
+        warnings.append(
+            f"{evidence.path.name} has no marker at the stated time of "
+            f"{count(n_unmarked, 'volume')}, and {match.n_left_over} at other times. Those volumes "
+            f"may be mistimed. {_CUT_REMEDY}"
+        )
     if not (is_usual_name(match.name) or evidence.is_named):
         warnings.append(by_pace_alone(match.name, evidence.path))
     reason = f"{len(match.train.times)} markers follow VolumeTiming, with {match.n_before} before"
@@ -237,11 +272,13 @@ def join_clocks(timing: BoldTiming, evidence: Evidence) -> Clock:
         return Clock(line[0], line[1] * timing.tr, "matching events", reason, None, [warning])
     seen = listing(f"'{name}' ({len(times)})" for name, times in evidence.markers.items())
     if not timing.is_even:
+        remedy = "If the volumes have no markers, set sync.offset to the time of the first."
+        if any(map(is_usual_name, evidence.markers)):
+            remedy = _CUT_REMEDY
         raise DataError(
             f"none of its markers follows the BOLD run's VolumeTiming (markers: {seen}), and no "
             "events match the BOLD run's.",
-            "Check VolumeTiming and sync.dummy_scans. If the volumes have no markers, set "
-            "sync.offset to the time of the first.",
+            f"Check the pairing and VolumeTiming. {remedy}",
             evidence.path,
         )
     raise DataError(

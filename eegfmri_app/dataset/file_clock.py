@@ -89,7 +89,13 @@ def _scanner_marker(
     """The marker that measures the gaps best: a usual name, then one a volume, then the fullest."""
     markers, found = sources.markers, []
     names = markers_named(named, markers, eeg.signal.path) if named else markers
-    for name in names if timing.is_even else ():
+    if not timing.is_even:
+        usual = [
+            name for name in names if named or (is_usual_name(name) and may_mark_volumes(name))
+        ]
+        name = max(usual, key=lambda each: len(markers[each]), default="")
+        return name, markers.get(name, np.empty(0)), None
+    for name in names:
         times = np.unique(markers[name])
         pace = find_pace(name, times, timing.tr, eeg.signal.sfreq, named=bool(named))
         is_likely = name not in sources.task_names and len(times) > timing.n_acquired / 2
@@ -166,7 +172,7 @@ def lay_out(
         counts=counts,
         marks=marks,
         pace=pace,
-        artifact=[] if pace else artifact(pieces),
+        artifact=[] if len(marks) else artifact(pieces),
         eeg_events=stimuli,
         scanner_events=sources.on_scanner_clock,
         by_hand=sync.gaps,

@@ -28,7 +28,7 @@ class GapEvidence:
     timing: BoldTiming
     counts: Sequence[int]  # volumes of each BOLD run that the EEG file holds
     marks: np.ndarray  # of the scanner's marker, if there is one
-    pace: Pace | None  # of that marker
+    pace: Pace | None  # of that marker, if the volumes are evenly spaced
     artifact: Sequence[tuple[bool, bool]]  # gradients at each piece's start and end, if any
     eeg_events: pd.DataFrame
     scanner_events: pd.DataFrame  # on the scanner's clock

@@ -46,7 +46,13 @@ def _find_gaps_in_scan(layout: Layout, pace: Pace) -> None:
             and quiet < 2 * reach
         )
         is_too_long = sum(known) > (wanted + MOST_DUMMY_SCANS) * pace.period
-        if is_near and not (is_complete or is_prelude or is_too_long):
+        if is_near and not (is_complete or is_prelude):
+            if is_too_long:  # as when the recording computer's clock was set
+                layout.warnings.append(
+                    f"by {layout.sources[left]} the gap after {layout.where(left)} lasted "
+                    f"{sum(known):.0f} s, longer than the scan around it, so that was not used."
+                )
+                layout.lengths[left:right], known = [None] * (right - left), []
             layout.in_scan[left:right] = [True] * (right - left)
             so_far += sum(known) / pace.period
         else:
@@ -59,6 +65,7 @@ def _correction(before: np.ndarray, after: np.ndarray, pace: Pace, near: float) 
     before, after = before[-most:], after[:most]
     tries = np.subtract.outer(before[-2 * pace.per_volume :], after[:2]).ravel()
     tries = near + (tries - near + period / 2) % period - period / 2
+    tries = np.append(tries, near)  # with under a volume of slices before it, no other may be right
     # (tries, markers after): how far each would lie from a whole number of TRs after one before
     misses = np.empty((len(tries), len(after)))
     for row, shift in zip(misses, tries, strict=True):
@@ -67,7 +74,8 @@ def _correction(before: np.ndarray, after: np.ndarray, pace: Pace, near: float) 
         row[:] = np.where(in_step, apart, 0).sum(axis=1) / np.maximum(in_step.sum(axis=1), 1)
         row[~in_step.any(axis=1)] = np.nan
     matched = np.isfinite(misses).sum(axis=1)
-    best = np.argmin(np.where(matched == matched.max(), np.abs(tries - near), np.inf))
+    enough = matched.max() * (1 if len(before) >= pace.per_volume else 0.8)
+    best = np.argmin(np.where(matched >= enough, np.abs(tries - near), np.inf))
     return float(tries[best] - np.nanmedian(misses[best]))
 
 
@@ -113,7 +121,6 @@ def _by_count(layout: Layout, pace: Pace, first: int, last: int, n_volumes: int)
     for gap in unknown:
         layout.lengths[gap] = _fit_markers(layout, pace, gap, step / 2 - pace.tolerance)
         layout.sources[gap] = "the number of volumes"
-    dummies = evidence.timing.discarded[0] if evidence.dummy_scans is None else evidence.dummy_scans
 
     def ends() -> tuple[float, float]:
         reach = (MOST_MISSING + 1.5) * pace.period
@@ -126,14 +133,25 @@ def _by_count(layout: Layout, pace: Pace, first: int, last: int, n_volumes: int)
 
     recorded, (start, stop) = layout.timeline().recorded, ends()
     lead, tail = start - recorded[first, 0], recorded[last, 1] - stop
+    stated = evidence.dummy_scans
+    if evidence.offset is not None:
+        offset = layout.timeline().from_stored(np.array([evidence.offset]))[0]
+        stated = round((offset - start) / pace.period) if np.isfinite(offset) else stated
+    dummies = evidence.timing.discarded[0] if stated is None else stated
     # A file that was cropped to the scan begins at a marker, and ends a TR after the last.
-    is_whole = (lead < _EXACT or lead > pace.period) and tail > step - _EXACT
-    if evidence.dummy_scans is None and not is_whole:
+    has_start = stated is not None or lead < _EXACT or lead > pace.period
+    has_end = tail > step - _EXACT
+    if not (has_start and has_end):
+        remedy = gaps_remedy(evidence)
+        if has_end:
+            remedy += (
+                " If it holds the scan's first marker, it is enough to set sync.dummy_scans, to 0 "
+                "if no dummy scan has a marker."
+            )
         raise DataError(
             f"it has a gap of unknown length within the scan, after {where}, and may also lack the "
             "scan's start or end.",
-            f"{gaps_remedy(evidence)} If it holds the scan's first and last marker, it is enough "
-            "to set sync.dummy_scans, to 0 if no dummy scan has a marker.",
+            remedy,
             evidence.path,
         )
     gap, n_before = unknown[0], len(layout.left_out)
@@ -145,12 +163,18 @@ def _by_count(layout: Layout, pace: Pace, first: int, last: int, n_volumes: int)
     if len(unknown) == 1 or len(layout.left_out) > n_before:
         wanted = (layout.lengths[gap] or 0.0) + room()
         layout.lengths[gap] = _fit_markers(layout, pace, gap, max(wanted, step / 2 - _EXACT))
-    if evidence.dummy_scans is None:
-        layout.warnings.append(
-            f"the length of the gap after {where} is not stated. It was taken from the number of "
-            f"volumes, supposing that {count(dummies, 'dummy scan')} and no aborted volume had a "
-            "marker. If that is wrong, every map is wrong: set sync.dummy_scans or sync.gaps."
+    doubt = "that its last marker is that of the BOLD run's last volume"
+    remedy = "If a volume was aborted after that, most maps are a TR off: set sync.gaps."
+    if stated is None:
+        doubt = f"that {count(dummies, 'dummy scan')} and no aborted volume had a marker"
+        remedy = (
+            "If that is wrong, every map is wrong: set sync.dummy_scans for dummy scans, or "
+            "sync.gaps for either."
         )
+    layout.warnings.append(
+        f"the length of the gap after {where} is not stated. It was taken from the number of "
+        f"volumes, supposing {doubt}. {remedy}"
+    )
 
 
 def settle_by_markers(layout: Layout, pace: Pace) -> None:

@@ -17,6 +17,7 @@ from eegfmri_app.dataset.gap_layout import (
     length_by_events,
 )
 from eegfmri_app.dataset.gap_markers import settle_by_markers
+from eegfmri_app.dataset.gap_uneven import settle_by_uneven_markers
 from eegfmri_app.dataset.markers import MOST_MISSING
 from eegfmri_app.dataset.timeline import Timeline
 from eegfmri_app.errors import DataError
@@ -89,6 +90,8 @@ def settle_gaps(evidence: GapEvidence) -> tuple[Timeline, list[str]]:
     layout = _start(evidence)
     if evidence.pace:
         settle_by_markers(layout, evidence.pace)
+    elif len(evidence.marks):
+        settle_by_uneven_markers(layout)
     else:
         _settle_without_markers(layout)
     _space_out(layout)

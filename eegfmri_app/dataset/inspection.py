@@ -16,9 +16,10 @@ from eegfmri_app.dataset.eeg_file import EegRecording, open_eeg
 from eegfmri_app.dataset.event_sources import EventSources
 from eegfmri_app.dataset.file_clock import lay_out
 from eegfmri_app.dataset.pairing import Pair
-from eegfmri_app.dataset.run_settings import sync_for
+from eegfmri_app.dataset.run_settings import RunSync, sync_for
 from eegfmri_app.dataset.scanner_traces import TraceFinder
 from eegfmri_app.dataset.stretches import Stretch, scans_of, spans_of, whole_scans
+from eegfmri_app.dataset.timeline import stated_spans
 from eegfmri_app.eeg.scanner.scans import Scan
 from eegfmri_app.errors import AppError, DataError, combined
 
@@ -71,12 +72,12 @@ class Inspection:
 
 
 def _read_headers(
-    pair: Pair, settings: CommonSettings, needs_bold: bool
+    pair: Pair, settings: CommonSettings, sync: RunSync, needs_bold: bool
 ) -> tuple[BoldTiming, Confounds, EegRecording]:
     """The BOLD side and the EEG side are tried apart, so that the faults of both are told."""
     problems = []
     try:
-        timing = read_timing(pair.bold, settings.bold.repetition_time)
+        timing = read_timing(pair.bold, settings.bold.repetition_time, sync.dropped_at_start or 0)
         confounds = no_confounds(timing.n_volumes)
         if needs_bold and pair.bold.made_by:  # raw BOLD has none yet
             confounds = read_confounds(pair.bold, timing.n_volumes, settings.bold)
@@ -93,12 +94,15 @@ def _read_headers(
 
 def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> Inspection:
     """Read a pair's headers and events, and join its clocks."""
-    timing, confounds, eeg = _read_headers(pair, settings, needs_bold)
-    path, sync = eeg.signal.path, sync_for(pair, settings.sync)
+    path, sync = pair.eeg.recording, sync_for(pair, settings.sync)
+    timing, confounds, eeg = _read_headers(pair, settings, sync, needs_bold)
     n_dropped, dropped_note = dropped_at_start(pair.bold, timing, sync.dropped_at_start)
-    counts = [read_timing(each, timing.tr).n_acquired for each in pair.scans]
+    counts = [
+        (timing if each == pair.bold else read_timing(each, timing.tr)).n_acquired
+        for each in pair.scans
+    ]
     sources = EventSources(pair, eeg.markers, settings.sync.events_clock)
-    sources.check_span(timing.duration, eeg.signal.duration)
+    sources.check_span(timing.duration, stated_spans(eeg.pieces, eeg.signal.sfreq)[-1, 1])
 
     finder = TraceFinder(eeg, timing, settings.eeg)
     file_clock = lay_out(eeg, sources, timing, counts, sync, finder.gradients_at_ends)
@@ -117,6 +121,7 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
         position=pair.scans.index(pair.bold),
         dummy_scans=sync.dummy_scans,
         offset=None if sync.offset is None else file_clock.from_file(sync.offset),
+        may_lack_end=sync.dropped_at_start is not None and not timing.has_raw_count,
         is_named=bool(sync.marker),
     )
     clock = join_clocks(timing, evidence)

@@ -186,6 +186,21 @@ def train_of(onsets: np.ndarray) -> Train:
     return fit_train(np.arange(len(onsets)), onsets)
 
 
+def from_last_slice(train: Train, marker: Candidate, times: np.ndarray) -> Train:
+    """A train of slice markers that may begin within a volume, moved onto the first slices."""
+    own = np.unique(times[times < train.times[-1] + 0.999 * train.period])
+    last_onset = own[-marker.per_volume]
+    half_slice = train.period / marker.per_volume / 2
+    shift = (last_onset - train.times[-1] + half_slice) % train.period - half_slice
+    kept = train.times + shift < last_onset + half_slice
+    return replace(
+        train,
+        start=train.start + shift,
+        numbers=train.numbers[kept],
+        times=train.times[kept] + shift,
+    )
+
+
 def joined(trains: list[Train]) -> Train | None:
     """Several trains as one with a long stretch of markers lost, if they lie on one line."""
     times = np.concatenate([train.times for train in trains])

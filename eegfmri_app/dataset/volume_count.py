@@ -6,7 +6,7 @@ import numpy as np
 
 from eegfmri_app.dataset import events
 from eegfmri_app.dataset.bold_timing import BoldTiming
-from eegfmri_app.dataset.markers import MOST_DUMMY_SCANS, Train
+from eegfmri_app.dataset.markers import MOST_DUMMY_SCANS, Train, within
 from eegfmri_app.eeg.scanner.scans import Scan
 
 
@@ -18,15 +18,20 @@ class FirstVolume:
 
 
 def by_events(
-    train: Train, timing: BoldTiming, scanner: np.ndarray, recorded: np.ndarray
+    train: Train, timing: BoldTiming, recorded: np.ndarray, scanner: np.ndarray, marked: np.ndarray
 ) -> FirstVolume | None:
-    """The volume that clearly puts the scanner's event onsets onto the EEG's."""
-    if min(len(scanner), len(recorded)) < events.MIN_EVENTS:
+    """The volume that clearly puts the `scanner`'s event onsets onto those `marked` in the EEG."""
+    if min(len(scanner), len(marked)) < events.MIN_EVENTS:
         return None
     surplus = train.n_volumes - timing.n_acquired
-    firsts = np.arange(min(surplus, 0) - 1, max(surplus, 0) + 2)
-    since = scanner * train.period / timing.tr
-    shares = np.array([events.share_matched(t + since, recorded) for t in train.onset(firsts)])
+    most = MOST_DUMMY_SCANS if unseen_ends(train, recorded)[1] else 0
+    firsts = np.arange(min(surplus, 0) - 1, max(surplus, most) + 2)
+    shares = np.zeros(len(firsts))
+    for index, start in enumerate(train.onset(firsts)):
+        times = start + scanner * train.period / timing.tr
+        times = times[within(times, recorded)]
+        if len(times) >= events.MIN_EVENTS:
+            shares[index] = events.share_matched(times, marked)
     runner_up, best = np.sort(shares)[-2:]
     if best < 0.6 or runner_up >= 0.5 * best:
         return None

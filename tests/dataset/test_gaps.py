@@ -87,7 +87,7 @@ def test_slice_markers_measure_a_gap(dataset, stated, spacing):
 def test_a_gap_of_unknown_length_is_a_named_guess_that_each_setting_mends(dataset):
     gaps = [(40.5, 49.5)]
     record(dataset, gaps, volume_markers(4, 63), state_gaps=False), dataset.bold()
-    assert warned(look(dataset), "every map is wrong: set sync.dummy_scans or sync.gaps")
+    assert warned(look(dataset), "every map is wrong: set sync.dummy_scans")
     found = look(dataset, "sync.dummy_scans=3")
     check(found, gaps)
     assert not warned(found, "every map is wrong")
@@ -270,3 +270,48 @@ def test_one_study_gives_one_run_in_every_format(tmp_path_factory, seed):
         models.band(x, 2, 30, rate)[:, good] for x in (truth, during_scan(first, first.eeg.data))
     ]
     assert np.corrcoef(pair[0].ravel(), pair[1].ravel())[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("advice", [[], ["sync.dummy_scans=0"], ["sync.offset=-5.3"]])
+@pytest.mark.parametrize("n_slices", [1, 20])
+def test_an_eeg_that_missed_the_start_is_counted_from_the_end(dataset, advice, n_slices):
+    markers = [
+        (t + 0.1 * k, "Scanner/s") for t, _ in volume_markers(10, 60) for k in range(n_slices)
+    ]
+    record(dataset, [(0, 15.3)], markers), dataset.bold()
+    check(look(dataset, *advice), [(0, 15.3)])
+
+
+def test_no_count_of_dummy_scans_stands_in_for_an_end_that_was_not_recorded(dataset):
+    record(dataset, [(40.5, 45.5), (111, 150)], state_gaps=False), dataset.bold()
+    with pytest.raises(DataError, match=r"sync\.gaps") as refusal:
+        look(dataset, "sync.dummy_scans=0")
+    assert "dummy_scans" not in refusal.value.remedy
+
+
+@pytest.mark.parametrize("gaps", [[(30.3, 85.1)], [(121.3, 150)]])
+def test_events_in_a_gap_do_not_count_against_a_start(dataset, gaps):
+    stimuli = [(10 + time, "Stimulus/S  1") for time in TRIALS]
+    record(dataset, gaps, volume_markers(4, 63) + stimuli), dataset.bold()
+    dataset.events("func", [(time, 0, "go") for time in TRIALS])
+    check(look(dataset), gaps)
+
+
+def test_a_cut_that_is_listed_as_advised_is_timed_right(dataset):
+    data = 1e-5 * dataset.rng.standard_normal((8, 15000))
+    data[0] = 1e-8 * np.arange(15000)
+    record(dataset, [], volume_markers(10, 57), data=np.delete(data, np.s_[4050:4650], axis=1))
+    dataset.bold(), dataset.events("eeg", [(40.5, 0, "boundary")])
+    check(look(dataset, "sync.gaps=6"), [(40.5, 46.5)])
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("gap", [(65.5, 70.5), (67.5, 98.5)])
+def test_markers_measure_a_gap_among_clustered_volumes(dataset, gap, stated):
+    true = 10 + (12.0 * np.arange(11)[:, None] + 2 * np.arange(3)).ravel()
+    record(dataset, [gap], [(time, "Response/R128") for time in true], state_gaps=stated)
+    dataset.bold(volumes=33, VolumeTiming=list(true - 10), FrameAcquisitionDuration=2)
+    found = look(dataset)
+    np.testing.assert_array_equal(found.covered, (true + 2 < gap[0]) | (true > gap[1]))
+    measured = true_times(found, found.volume_onsets[found.covered] + 0.5)
+    np.testing.assert_allclose(measured, true[found.covered] + 0.5, atol=0.016)

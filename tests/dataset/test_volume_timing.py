@@ -165,3 +165,21 @@ def test_the_shift_is_found_in_real_bold_and_never_in_other_bold(dataset, refere
         dataset.bold(data=other, raw=False)
         with pytest.raises(DataError, match="does not show which"):
             look(dataset)
+
+
+def test_dropped_volumes_can_be_stated_where_the_raw_run_is_not_at_hand(dataset):
+    dataset.eeg(), dataset.bold(volumes=58, raw=False), dataset.events("func", [(20, 1, "go")])
+    found = look(dataset, "sync.dropped_at_start=2")
+    assert (found.volume_onsets[0], found.events["onset"].item()) == pytest.approx((14, 30))
+    with pytest.raises(DataError, match=r"sync\.dummy_scans"):
+        look(dataset, "sync.dropped_at_start=0")
+    found = look(dataset, "sync.dropped_at_start=0", "sync.dummy_scans=0")
+    assert found.volume_onsets[0] == pytest.approx(10)
+
+
+def test_an_unmarked_cut_among_clustered_volumes_is_refused(dataset):
+    times = 10 + CLUSTERED
+    dataset.eeg(markers=marked(times[times != 70] - 5 * (times[times != 70] > 65)), seconds=260)
+    uneven(dataset, CLUSTERED)
+    with pytest.raises(DataError, match="If the EEG was cut"):
+        look(dataset)

@@ -35,9 +35,10 @@ def _window(task: str, durations: np.ndarray, options: FssSettings) -> tuple[flo
         return options.response_window
     if np.median(durations) < _SHORTEST_SECONDS:
         raise DataError(
-            f"The events of the task {task} have no duration, so the response window is unknown.",
-            "Set inference.event_duration or fss.response_window. If they are no stimuli, name "
-            "those that are in fss.conditions.",
+            f"The events of the task {task} have no duration, or one too short for a steady "
+            "response, so the response window is unknown.",
+            "Set fss.response_window; for events with no duration, inference.event_duration serves "
+            "too. If they are no stimuli, name those that are in fss.conditions.",
         )
     return 0.0, float(np.median(durations))
 
