@@ -59,7 +59,9 @@ def _has_row_names(header: Row, body: Sequence[Row], separator: str) -> bool:
     first = [row.cells[0].strip() for row in body]
     # A decimal comma would give a comma-separated row a cell too many as well.
     numbered = separator != "," and first == [str(n + 1) for n in range(len(body))]
-    return (numbered and len(body) > 2) or first == header.cells[: len(body)]
+    # R writes a column named 'Left A' as Left.A, and leaves the row's name as it is.
+    rows, columns = ([re.sub(r"[\W_]", "", x) for x in own] for own in (first, header.cells))
+    return (numbered and len(body) > 2) or rows == columns[: len(body)]
 
 
 def _layout(

@@ -116,6 +116,8 @@ class TextTable:
     def names(self, column: str) -> list[str]:
         """Names that a user chose. Only n/a gives the empty string: NA and null are names."""
         cells = self.columns.get(column, [""] * len(self))
+        # Spreadsheets, and our own tables, put an apostrophe before what looks like a formula.
+        cells = [re.sub(r"^'(?=[=@+-])", "", cell) if cell[:1] == "'" else cell for cell in cells]
         return ["" if cell.lower() in _NO_NAME else normal_name(cell) for cell in cells]
 
     def with_unit(self, name: str) -> tuple[str, str]:

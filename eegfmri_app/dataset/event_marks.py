@@ -27,6 +27,8 @@ _MNE_STYLE = re.compile(r"^(Comment/)?BAD_[a-z]")
 MAY_BE_BAD = re.compile(rf"^(Comment/)?(BAD|[Bb]ad_)|(?i:{_BAD_SEGMENT.pattern})")
 _HEARTBEAT = re.compile(r"^qrs|^r-?peak", re.I)
 _MAY_BE_TECHNICAL = re.compile(r"^boundary$|^edge\b|^heartbeat$", re.I)
+_ALSO_CONDITIONS = re.compile(r"^(time 0|sync ?(on|off))$", re.I)
+_SYNC_SECONDS = 2.1
 _BRIEF = 0.05  # seconds; a mark this short covers no segment
 _SLOWEST_PULSE = 1.7  # seconds between beats
 _MIN_BEATS = 10
@@ -34,13 +36,14 @@ _FEW = 5
 
 _AS_TRIALS = "trials. If they mark bad EEG, name them BAD_segment in events.tsv"
 _AS_BAD = "marks of bad EEG. If they are trials, list them in the events.tsv of func/"
+_AS_BAD_IN_FUNC = "marks of bad EEG. If they are trials, give them a name without 'bad' in front"
 _AS_NO_CUTS = "trials. If they mark cuts in the recording, name them BAD_boundary in events.tsv"
 
 Record = Literal["func", "eeg", "file"]
 
 
 def is_mark(name: str) -> bool:
-    """Whether no experimenter would give a condition this name."""
+    """Whether an experimenter would hardly give a condition this name."""
     return bool(_AMPLIFIER.search(name) or _BAD_SEGMENT.search(name))
 
 
@@ -109,6 +112,21 @@ def _read_technical(
     return False, None  # the reader of the EEG tells of cuts
 
 
+def _read_listed_mark(name: str, table: pd.DataFrame, record: Record) -> tuple[bool, str | None]:
+    """As `_read_bad`, for a row of a table that is named as an amplifier's or a reviewer's mark."""
+    rows = table[table["trial_type"] == name]
+    if _ALSO_CONDITIONS.search(name):
+        # An amplifier marks time 0 once, and its clock's state every two seconds.
+        is_sparse = len(rows) > 1 and np.median(np.diff(rows["onset"])) > _SYNC_SECONDS
+        return bool(is_sparse and (record == "func" or name.lower() == "time 0")), None
+    is_surely_bad = _MNE_STYLE.search(name) or re.search(rf"bad.({_SPANS})", name, re.I)
+    if record != "func" or is_surely_bad or not _BAD_SEGMENT.search(name):
+        return False, None
+    if len(rows) >= _FEW and np.ptp(rows["duration"]) < _BRIEF:
+        return True, _AS_TRIALS
+    return False, _AS_BAD_IN_FUNC
+
+
 def find_conditions(
     scanner: pd.DataFrame, eeg: pd.DataFrame, in_file: pd.DataFrame, recording: Path
 ) -> tuple[set[str], list[str]]:
@@ -138,6 +156,8 @@ def find_conditions(
         for name in sorted(filter(may_be_mark, names - seen)):
             if _has_counterpart(name, names):
                 is_condition, reading = True, None
+            elif is_mark(name) and record != "file":
+                is_condition, reading = _read_listed_mark(name, table, record)
             elif not _is_ambiguous(name):
                 continue
             elif MAY_BE_BAD.search(name):

@@ -105,14 +105,22 @@ def _millisecond_warnings(events: pd.DataFrame, path: Path) -> list[str]:
     usual = by_type[["duration", "interval"]].median()[by_type.size() > 2]
     usual = usual.loc[[name for name in usual.index if not is_mark(name)]]
     overlap = usual["duration"] / usual["interval"]
+    remedy = f"{IN_SECONDS} If they are seconds, head it 'duration (s)'."
     if not (overlap > _DOUBTFUL_OVERLAP).any():
-        return []
+        # With many conditions each is rare, but together they would overlap many times over.
+        trials = long[~long["trial_type"].isin(list(filter(is_mark, long["trial_type"].unique())))]
+        intervals, duration = np.diff(trials["onset"].unique()), trials["duration"].median()
+        if len(intervals) < 5 or duration <= _DOUBTFUL_OVERLAP**2 * intervals.mean():
+            return []
+        return [
+            f"{path.name}: its events last {duration:g} s but come every {intervals.mean():.3g} s, "
+            f"so the durations are likely milliseconds. {remedy}"
+        ]
     name = overlap.idxmax()
     cause = (
         f"its '{name}' events last {usual['duration'][name]:g} s but come every "
         f"{usual['interval'][name]:.3g} s, so the durations are likely milliseconds."
     )
-    remedy = f"{IN_SECONDS} If they are seconds, head it 'duration (s)'."
     if overlap[name] > _IMPOSSIBLE_OVERLAP:
         raise DataError(cause, remedy, path)
     return [f"{path.name}: {cause} {remedy}"]

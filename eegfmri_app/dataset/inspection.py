@@ -104,7 +104,7 @@ def inspect(pair: Pair, settings: CommonSettings, needs_bold: bool = True) -> In
     sources = EventSources(pair, eeg.markers, settings.sync.events_clock)
     sources.check_span(timing.duration, stated_spans(eeg.pieces, eeg.signal.sfreq)[-1, 1])
 
-    finder = TraceFinder(eeg, timing, settings.eeg)
+    finder = TraceFinder(eeg, timing, settings.eeg, pair.eeg.is_raw)
     file_clock = lay_out(eeg, sources, timing, counts, sync, finder.gradients_at_ends)
     timeline = file_clock.timeline
     traces = finder.find(timeline, sources, sync)

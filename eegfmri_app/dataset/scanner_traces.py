@@ -40,7 +40,10 @@ class Traces:
 class TraceFinder:
     """Looks for the traces of one BOLD run's sequence in one recording."""
 
-    def __init__(self, eeg: EegRecording, timing: BoldTiming, settings: EegSettings) -> None:
+    def __init__(
+        self, eeg: EegRecording, timing: BoldTiming, settings: EegSettings, is_raw: bool
+    ) -> None:
+        self._is_raw = is_raw
         self._eeg, self._timing, self._scalp = eeg, timing, eeg.channels.of_type("eeg")
         self._looks = settings.gradient == "auto"
         self._rate = min(settings.sampling_rate, eeg.signal.sfreq)
@@ -88,7 +91,8 @@ class TraceFinder:
         else:
             marker = best_marker(candidates, n_volumes, signal.path)
         end = timeline.recorded[-1, 1]
-        if marker and not by_hand and marker.times.max() > end + tr:
+        # The table of processed EEG may well list volumes that came after its end.
+        if marker and self._is_raw and not by_hand and marker.times.max() > end + tr:
             cause = f"it ends at {end:.0f} s, its markers at {marker.times.max():.0f} s"
             raise damaged(signal.path, cause)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pybv
 
 from eegfmri_app.core import touched
-from eegfmri_app.core.run import Eeg
+from eegfmri_app.core.run import EVENT_COLUMN, Eeg
 from eegfmri_app.derivatives import atomic, names
 from eegfmri_app.derivatives.names import Source
 from eegfmri_app.derivatives.outputs import Outputs
@@ -55,6 +55,13 @@ class CleanRecording:
     dropped_onsets: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
+def _further_columns(clean: CleanRecording) -> dict[str, str]:
+    """The events' columns of numbers, with the names that they had in their table."""
+    columns = [name for name in clean.events if name.startswith(EVENT_COLUMN)]
+    names = {name: name.removeprefix(EVENT_COLUMN) for name in columns}
+    return {key: name for key, name in names.items() if name not in _EVENT_COLUMNS}
+
+
 def _events(eeg: Eeg, clean: CleanRecording, volume_onsets: np.ndarray) -> pd.DataFrame:
     def ours(name: str, onsets: np.ndarray, durations: np.ndarray | float) -> pd.DataFrame:
         columns = {"onset": onsets, "duration": durations, "trial_type": name, "is_ours": True}
@@ -64,7 +71,7 @@ def _events(eeg: Eeg, clean: CleanRecording, volume_onsets: np.ndarray) -> pd.Da
     tables = [
         ours(VOLUME, volume_onsets, clean.tr),
         ours(HEARTBEAT, clean.beats, 0.0),
-        clean.events[list(_EVENT_COLUMNS)].assign(is_ours=False),
+        clean.events[[*_EVENT_COLUMNS, *_further_columns(clean)]].assign(is_ours=False),
         ours(BAD, edges[::2], np.diff(edges)[::2]),
     ]
     events = pd.concat([table for table in tables if len(table)])
@@ -106,7 +113,10 @@ def write_clean_eeg(
 
     events = _events(eeg, clean, clean.volume_onsets)
     markers = _events(eeg, clean, np.append(clean.volume_onsets, clean.dropped_onsets))
-    tables = {"channels": to_tsv(_channels(clean)), "events": to_tsv(events[list(_EVENT_COLUMNS)])}
+    further = _further_columns(clean) if len(clean.events) else {}
+    listed = events[[*_EVENT_COLUMNS, *further]].rename(columns=further)
+    tables = {"channels": to_tsv(_channels(clean)), "events": to_tsv(listed)}
+    described = {name: {"Description": "As in the study's events.tsv"} for name in further.values()}
     counts = {f"{name}ChannelCount": clean.types.count(kind) for kind, name in _BIDS_TYPES.items()}
     sidecars = {
         "eeg": provenance.sidecar(
@@ -120,7 +130,7 @@ def write_clean_eeg(
             CleaningChecksum=_checksum(eeg, tables),
         ),
         "channels": _CHANNEL_COLUMNS | provenance.sidecar("Channels of the cleaned EEG."),
-        "events": _EVENT_COLUMNS | provenance.sidecar("Events on the EEG's clock."),
+        "events": _EVENT_COLUMNS | described | provenance.sidecar("Events on the EEG's clock."),
     }
     outputs = Outputs(root, names.owner(source.subject))
     with outputs.staged(root / path("eeg", ".vhdr")) as header:

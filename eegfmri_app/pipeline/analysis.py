@@ -9,6 +9,7 @@ from eegfmri_app.core import touched
 from eegfmri_app.core.grid import common_grid, is_one_runs
 from eegfmri_app.core.result import Result
 from eegfmri_app.core.run import Run
+from eegfmri_app.dataset.awaited import awaited_files
 from eegfmri_app.dataset.index import Entities
 from eegfmri_app.dataset.inspection import Inspection, inspect
 from eegfmri_app.dataset.pairing import Pair
@@ -95,7 +96,9 @@ class Analysis:
         root, pairs = self._job.output_dir, self._plan.tasks[source]
         files = [path for pair in pairs for path in input_files(pair)]
         provenance = self._provenance(files, config.used_by(self._settings, method))
-        basis = basis_of_fit(self._job.folders, source, [root / clean_sidecar(p) for p in pairs])
+        cleaned = [root / clean_sidecar(pair) for pair in pairs]
+        awaited = [path for pair in pairs for path in awaited_files(pair)]
+        basis = basis_of_fit(self._job.folders, source, cleaned, awaited)
         write_result(root, source, desc, title, result, replace(provenance, basis=basis))
 
     def _inspect(self, pair: Pair) -> tuple[Inspection, Read]:

@@ -24,7 +24,6 @@ from eegfmri_app.errors import MissingInputError
 
 REMOVED = "the participant is not in the BIDS folder"
 _RUN_FILES = (*(f"_eeg{ending}" for ending in EEG_FORMATS), "_bold.nii", "_bold.nii.gz")
-_TABLES = ("_events.tsv", "_channels.tsv")
 _PLACEHOLDERS = (b"/annex/objects/", b"version https://git-lfs")
 
 
@@ -36,23 +35,27 @@ def _listing(folder: Path) -> list[str]:
 
 
 def task_files(bids_dir: Path, source: Source) -> list[Path]:
-    """The raw runs and tables of a task. One that is added later is an input that a fit lacks."""
+    """The raw runs of a task. One that is added later is an input that a fit lacks."""
     folders = [bids_dir / source.folder(datatype) for datatype in ("eeg", "func")]
     return [
         folder / name
         for folder in folders
         for name in _listing(folder)
-        if name.startswith(f"{source.label}_") and name.endswith((*_RUN_FILES, *_TABLES))
+        if name.startswith(f"{source.label}_") and name.endswith(_RUN_FILES)
     ]
 
 
-def basis_of_fit(folders: Folders, source: Source, cleaned: Iterable[Path]) -> dict[str, Any]:
+def basis_of_fit(
+    folders: Folders, source: Source, cleaned: Iterable[Path], awaited: Iterable[Path]
+) -> dict[str, Any]:
     """For the manifest of the step that is running: what it rests on.
 
-    `cleaned` are the sidecars of the cleaned EEG that it was given.
+    `cleaned` are the sidecars of the cleaned EEG that it was given. `awaited` are absent files that
+    it would have read.
     """
     digests, wanted = Digests(folders.output_dir, names.owner(source.subject)), set(cleaned)
     read = {folders.uri(path): digests.of(path, at) for path, at in touched.read_so_far().items()}
+    read |= dict.fromkeys(map(folders.uri, awaited), touched.ABSENT)
     return {
         "Inputs": dict(sorted(read.items())),
         "TaskFiles": [path.name for path in task_files(folders.bids_dir, source)],
@@ -103,6 +106,8 @@ def _recleaned(result: SavedResult, run: SavedRun) -> str | None:
         return None
     if setting := _other_setting(fit["Settings"], cleaning["Settings"]):
         return setting
+    if "Cleaning" not in fit and cleaning.get("CleaningChecksum"):
+        return "it was cleaned again by a later version"
     # With all else alike, another checksum is the rounding of another machine.
     for key in ("RandomSeed", "SoftwareVersion") if checksum else ():
         if fit[key] != cleaning.get(key):

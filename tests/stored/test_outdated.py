@@ -5,6 +5,9 @@ import shutil
 import pytest
 
 from eegfmri_app.core import touched
+from eegfmri_app.derivatives.reader import saved_results
+from eegfmri_app.derivatives.uris import Folders
+from eegfmri_app.pipeline.freshness import Freshness
 from tests import builders
 from tests.stored.first_format import SETTINGS
 
@@ -53,6 +56,9 @@ CHANGES = {
     "the participant is not in the BIDS folder": lambda study: shutil.rmtree(study.bids / "sub-03"),
     "sub-03_task-a_eeg.vhdr is gone": lambda study: shutil.rmtree(study.bids / "sub-03/eeg"),
     "sub-03_task-a_eeg.eeg has changed": change_eeg,
+    "sub-03_bold.json is new": lambda study: builders.write(
+        study.bids / "sub-03/sub-03_bold.json", {}
+    ),
     "sub-03_task-a_events.tsv is new": lambda study: study.dataset.events(
         "func", [(20, 5, "go")], "sub-03_task-a"
     ),
@@ -203,3 +209,12 @@ def test_someone_who_is_not_in_participants_tsv_is_named_and_stays(study):
     assert told in study.group("-t", "a") and told in study.report("group")
     assert study.members() == EVERYONE
     assert told not in study.group("-t", "a", "--participant-label", "01", "02")
+
+
+def test_a_file_that_would_not_be_read_outdates_nothing(study):
+    builders.write_table(study.bids / "sub-03/func/sub-03_task-a_old_events.tsv", [(20, 5, "go")])
+    freshness = Freshness(Folders(study.bids, study.out), read_only=True)
+    assert {freshness.cause(each, []) for each in saved_results(study.out, "03")} == {None}
+    builders.write_table(study.bids / "task-a_events.tsv", [(20, 5, "go")])
+    causes = {freshness.cause(each, []) for each in saved_results(study.out, "03")}
+    assert causes == {"task-a_events.tsv is new"}

@@ -11,6 +11,7 @@ from eegfmri_app.core.words import column_name, count, listing, suggestion
 from eegfmri_app.eeg.montage import HEAD_CENTRE
 from eegfmri_app.errors import DataError, SettingsError
 from eegfmri_app.methods.context import Context
+from eegfmri_app.methods.design import MIN_FREE_VOLUMES
 from eegfmri_app.methods.events import (
     require_few_enough_trials,
     task_events,
@@ -67,6 +68,13 @@ class Regressors:
         self, runs: Sequence[Run], context: Context[GlmSettings], measure_eeg: bool = True
     ) -> None:
         self._runs, self._context, self._options = runs, context, context.options
+        for run in runs:
+            if (n_kept := int((~run.censored).sum())) < min(MIN_FREE_VOLUMES, len(run.censored)):
+                raise DataError(
+                    f"Censoring leaves {run.name} only {count(n_kept, 'volume')}.",
+                    "Raise bold.max_displacement, check that the EEG covers the scan, or leave the "
+                    "run out with --bids-filter-file.",
+                )
         self._cap = shared_cap(runs)
         self._channels, self.warnings = self._cap.channels, [*self._cap.warnings]
         options = self._options
