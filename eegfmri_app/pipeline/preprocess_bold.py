@@ -64,23 +64,63 @@ def _obstacle(raw: RawSeries, has_t1: bool) -> str | None:
     return None
 
 
+def _shortfall(fit: Normalisation) -> str:
+    """What speaks against a registration."""
+    if fit.is_mirrored:
+        return "it fits the T1w image better with left and right swapped"
+    return listing(
+        [
+            f"its {name} is {value:.3f}, where a good one has at least {least}"
+            for name, (value, least) in fit.scores.items()
+            if not value >= least
+        ]
+    )
+
+
+def _alarm(name: str, fit: Normalisation) -> str:
+    if fit.is_mirrored:
+        remedy = "One of the two headers is probably mirrored: convert both images again."
+    elif fit.through_t1:
+        remedy = (
+            "Check that the T1w image is this participant's and that both headers give the right "
+            "orientation, or use fMRIPrep or bold.space: native."
+        )
+    else:
+        remedy = (
+            "Check the header's orientation, or add a T1w image, or use fMRIPrep or "
+            "bold.space: native."
+        )
+    return (
+        f"The registration of {name} has probably FAILED: {_shortfall(fit)}. Look at its figure "
+        f"before you trust any place. {remedy}"
+    )
+
+
 def _register(
     reference: Volume, t1: Path | None, alone: bool, warnings: list[str]
 ) -> Normalisation | None:
-    """Through the T1w image, unless that fails and the run does better `alone`."""
-    fits = []
+    """Through the T1w image, unless that fails and the run succeeds `alone`."""
+    fit = None
     if t1:
         try:
             touched.note_read(t1)
-            fits.append(normalise.through_anatomy(reference, _anatomy(t1, touched.fingerprint(t1))))
+            fit = normalise.through_anatomy(reference, _anatomy(t1, touched.fingerprint(t1)))
         except AppError as error:
             warnings.append(f"{t1.name} was not used: {error.cause}")
-    if alone and not (fits and fits[0].is_good):
-        fits.append(normalise.directly(reference))
-    best = max(fits, key=lambda fit: (fit.is_good, fit.overlap * fit.likeness), default=None)
-    if t1 and best and len(fits) > 1 and not best.through_t1:
-        warnings.append(f"{t1.name} was not used: the BOLD fitted the template better without it.")
-    return best
+    if t1 is None or fit is None:
+        return normalise.directly(reference) if alone else None
+    # The template is symmetric, so a mirrored run would fit it well and hide the fault.
+    if fit.is_good or fit.is_mirrored or not alone:
+        return fit
+    direct = normalise.directly(reference)
+    if not direct.is_good:
+        return fit
+    warnings.append(
+        f"{t1.name} was not used, as the registration through it has probably FAILED: "
+        f"{_shortfall(fit)}. The BOLD was registered directly, which is less exact. Check that "
+        "both images are this participant's and that their headers give the right orientation."
+    )
+    return direct
 
 
 def _anchor(
@@ -94,14 +134,7 @@ def _anchor(
         fit = _register(reference, t1, not _obstacle(raw, False), warnings)
     if fit and settings.space != NATIVE_SPACE:
         if not fit.is_good:
-            warnings.append(
-                f"The registration of {name} has probably FAILED: overlap {fit.overlap:.2f} and "
-                f"likeness {fit.likeness:.2f}, where {normalise.GOOD_OVERLAP} and "
-                f"{normalise.GOOD_LIKENESS} are the least for a good one. Look at its figure "
-                "before "
-                "you trust any place. Check the header's orientation, or use fMRIPrep or "
-                "bold.space: native."
-            )
+            warnings.append(_alarm(name, fit))
         return _Anchor(reference, resample.in_template(fit, settings.voxel_size), fit, warnings)
     if settings.space != NATIVE_SPACE:
         cause = f"cannot be registered to the template, as {_obstacle(raw, False)}"
@@ -122,7 +155,13 @@ def _methods_text(
     if run.motion is not None:
         done.append("realigned rigidly (Friston et al., 1995)")
     if fit and grid.space != NATIVE_SPACE:
-        route = "through the T1-weighted image" if fit.through_t1 else "directly"
+        route = "directly"
+        if fit.through_t1:
+            route = "through the T1-weighted image"
+            done.append(
+                "aligned to the T1-weighted image by normalised gradient fields and mutual "
+                "information (rigidly, with three scales where these fitted clearly better)"
+            )
         done.append(
             f"registered {route} to the ICBM152 2009a symmetric template (Fonov et al., 2011) by "
             "affine and B-spline transforms of most mutual information, with SimpleITK (Lowekamp "
@@ -158,12 +197,17 @@ def _placement(name: str, anchor: _Anchor) -> Figure:
         caption = "The reference volume in its native space. The red line should follow the brain."
         png = plots.own_mask(anchor.reference, grid)
         return Figure(item, "quality", f"Brain mask of {name}", caption, png)
+    images, shown = {"BOLD": (anchor.reference, fit.warp)}, "The reference volume"
+    if fit.anatomy:
+        images["T1w"] = (fit.anatomy.image, fit.anatomy.warp)
+        shown += " and the T1w image"
+    scores = ", ".join(f"{score} {value:.2f}" for score, (value, _) in fit.scores.items())
+    verdict = "good" if fit.is_good else f"probably FAILED, as {_shortfall(fit)}"
     caption = (
-        f"The reference volume in {TEMPLATE_SPACE}, under the template's brain (red) and white "
-        f"matter (blue). The lines should follow the image. Overlap {fit.overlap:.2f}, likeness "
-        f"{fit.likeness:.2f}: {'good' if fit.is_good else 'probably FAILED'}."
+        f"{shown} in {TEMPLATE_SPACE}, under the template's brain (red) and white matter (blue). "
+        f"The lines should follow the image wherever it has data. {scores.capitalize()}: {verdict}."
     )
-    png = plots.registration(anchor.reference, fit.warp)
+    png = plots.registration(images, grid.coordinates())
     return Figure(item, "quality", f"Registration of {name}", caption, png)
 
 

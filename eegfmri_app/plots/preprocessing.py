@@ -1,5 +1,7 @@
 """Figures on the preprocessing of raw BOLD."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -11,7 +13,8 @@ from eegfmri_app.core.volume import Volume
 from eegfmri_app.plots.canvas import BLUE, GREY, ORANGE, as_png, new_figure
 
 _CARPET_VOXELS = 400
-_CUTS = ((0, -8), (1, -20), (1, -60), (2, -10), (2, 16), (2, 44))  # axis, and mm along it
+# The axis of each cut, and the share of the covered brain that lies before it.
+_CUTS = ((0, 0.42), (1, 0.52), (1, 0.2), (2, 0.25), (2, 0.55), (2, 0.85))
 _BOX = np.array([[-85, 85], [-118, 85], [-78, 95]])
 
 
@@ -39,20 +42,28 @@ def motion_and_carpet(table: pd.DataFrame, bold: np.ndarray, unsteady: int) -> F
 
 
 @as_png
-def registration(reference: Volume, warp: Warp) -> Figure:
-    figure, top = new_figure(2.3), np.percentile(reference.data, 99.5)
+def registration(images: Mapping[str, tuple[Volume, Warp]], covered: np.ndarray) -> Figure:
+    """A row of cuts for each named image. They pass through the template's points `covered`."""
+    figure = new_figure(0.7 + 1.4 * len(images))
     planes = [[other for other in range(3) if other != axis] for axis, _ in _CUTS]
     widths = [np.ptp(_BOX[across]) / np.ptp(_BOX[up]) for across, up in planes]
-    panels = figure.subplots(1, len(_CUTS), width_ratios=widths)
-    for axes, (axis, position), plane in zip(panels, _CUTS, planes, strict=True):
+    panels = figure.subplots(len(images), len(_CUTS), width_ratios=widths, squeeze=False)
+    outlines = {"#35c4f0": template.template("wm"), "red": template.brain()}
+    for column, (axis, share), plane in zip(panels.T, _CUTS, planes, strict=True):
+        position = round(np.quantile(covered[:, axis], share))
         across, up = np.meshgrid(*(np.arange(low, high, 1.5) for low, high in _BOX[plane]))
         points = np.full((*across.shape, 3), float(position))
         points[..., plane] = np.stack([across, up], axis=-1)
-        axes.pcolormesh(across, up, reference.at(warp(points)), cmap="gray", vmin=0, vmax=top)
-        for outline, colour in ((template.template("wm"), "#35c4f0"), (template.brain(), "red")):
-            axes.contour(across, up, outline.at(points), [0.5], colors=colour, linewidths=0.5)
+        for axes, (image, warp) in zip(column, images.values(), strict=True):
+            top = np.percentile(image.data, 99.5)
+            axes.pcolormesh(across, up, image.at(warp(points)), cmap="gray", vmin=0, vmax=top)
+            for colour, outline in outlines.items():
+                axes.contour(across, up, outline.at(points), [0.5], colors=colour, linewidths=0.5)
+            axes.set(aspect=1, xticks=[], yticks=[])
         sides = "L to R" if axis else "back to front"
-        axes.set(aspect=1, xticks=[], yticks=[], xlabel=f"{'xyz'[axis]} = {position} mm\n{sides}")
+        column[-1].set_xlabel(f"{'xyz'[axis]} = {position} mm\n{sides}")
+    for axes, name in zip(panels[:, 0], images, strict=True):
+        axes.set_ylabel(name)
     return figure
 
 

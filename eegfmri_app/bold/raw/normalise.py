@@ -1,7 +1,7 @@
 """Where each point of the template lies in a participant's BOLD, and how well that fits."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
@@ -9,11 +9,14 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from eegfmri_app.bold.raw import masks, register
+from eegfmri_app.bold.raw.coregister import GOOD_MARGIN, Coregistration, Match, Structural
 from eegfmri_app.core import template
 from eegfmri_app.core.volume import Volume
 
-GOOD_OVERLAP = 0.85
-GOOD_LIKENESS = 0.25
+_GOOD_LIKENESS = 0.25
+_GOOD_OVERLAP = 0.85
+# Much of a low slab can be lost to dropout, and beside a T1w image the margin is the finer test.
+_GOOD_OVERLAP_THROUGH_T1 = 0.7
 _BRAIN_HEIGHT_MM = 135  # lower down is the neck
 _SCALES = (0.65, 1.3)  # of a head against the template, which is larger than most
 _PITCHES = (0, -25, 25)  # degrees; heads nod further than they roll or turn
@@ -34,13 +37,34 @@ class Warp:
 @dataclass(frozen=True, eq=False)
 class Normalisation:
     warp: Warp
-    through_t1: bool
     overlap: float  # Dice's, of the BOLD's brain and the template's, within the field of view
-    likeness: float  # of the registered image's inner detail to the template's, 0 to 1
+    likeness: float  # of inner detail, 0 to 1: the T1w image's, else the BOLD's, to the template's
+    anatomy: "Anatomy | None" = None
+    match: Match | None = None  # of the BOLD to the anatomy
+
+    @property
+    def through_t1(self) -> bool:
+        return self.anatomy is not None
+
+    @property
+    def is_mirrored(self) -> bool:
+        return self.match is not None and self.match.is_mirrored
+
+    @property
+    def scores(self) -> dict[str, tuple[float, float]]:
+        """Each score by name, and the least that a good registration has."""
+        least_overlap = _GOOD_OVERLAP_THROUGH_T1 if self.through_t1 else _GOOD_OVERLAP
+        scores = {
+            "overlap": (self.overlap, least_overlap),
+            "likeness": (self.likeness, _GOOD_LIKENESS),
+        }
+        if self.match:
+            scores["edge margin"] = (self.match.margin, GOOD_MARGIN)
+        return scores
 
     @property
     def is_good(self) -> bool:
-        return self.overlap >= GOOD_OVERLAP and self.likeness >= GOOD_LIKENESS
+        return not self.is_mirrored and all(value >= least for value, least in self.scores.values())
 
 
 @cache
@@ -125,23 +149,25 @@ class Anatomy:
         warp = _to_template(image, spacing=30)
         return cls(image, warp, _likeness(image, warp))
 
+    @cached_property
+    def structural(self) -> Structural:
+        brain = template.brain().points(template.brain().data > 0)[::50]
+        rightward = np.linalg.inv(self.warp.linear)[0, :3]
+        return Structural.of(self.image, self.warp(brain), rightward)
 
-def through_anatomy(reference: Volume, anatomy: Anatomy) -> Normalisation:
+
+def through_anatomy(
+    reference: Volume, anatomy: Anatomy, pose: np.ndarray | None = None
+) -> Normalisation:
+    """A `pose` of the BOLD in the T1w image is judged as it is; without one, the best is found."""
     image = _evened(reference)
-    brain = masks.epi_brain(image)
-    mask = Volume(ndimage.binary_dilation(brain).astype(np.float32), image.affine)
-    middle = anatomy.warp(template.brain().points(template.brain().data > 0).mean(axis=0)[None])[0]
-    # The headers agree unless the head was taken out between the scans.
-    starts = [np.eye(4), from_matvec(np.eye(3), middle - image.points(brain).mean(axis=0))]
-    tries = [register.linear(image, mask, anatomy.image, s, "rigid", [10, 6]) for s in starts]
-    best = max(tries, key=lambda each: each[1])[0]
-    to_t1 = register.linear(image, mask, anatomy.image, best, "rigid", [3])[0]
-    warp = replace(anatomy.warp, linear=np.linalg.inv(to_t1) @ anatomy.warp.linear)
-    likeness = min(anatomy.likeness, _likeness(image, warp))
-    return Normalisation(warp, True, _overlap(image, warp), likeness)
+    coregistration = Coregistration(image, anatomy.structural)
+    match = coregistration.judge(coregistration.find() if pose is None else pose)
+    warp = replace(anatomy.warp, linear=np.linalg.inv(match.pose) @ anatomy.warp.linear)
+    return Normalisation(warp, _overlap(image, warp), anatomy.likeness, anatomy, match)
 
 
 def directly(reference: Volume) -> Normalisation:
     image = _evened(reference)
     warp = _to_template(image, spacing=45)  # EPI shows less detail
-    return Normalisation(warp, False, _overlap(image, warp), _likeness(image, warp))
+    return Normalisation(warp, _overlap(image, warp), _likeness(image, warp))
