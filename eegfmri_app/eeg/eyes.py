@@ -11,19 +11,23 @@ from scipy import ndimage, stats
 
 from eegfmri_app.eeg.montage import template_positions
 from eegfmri_app.eeg.spectra import welch
-from eegfmri_app.eeg.waveforms import spikes
+from eegfmri_app.eeg.waveforms import running_power, spikes
 
 _NEAR_EYES = 0.05  # metres from Fp1, Fp2, F7 or F8
+_RIM_HEIGHT = 0.055  # metres above the ears: between F7 and F5
 _CLEAR = 4  # standard deviations of a component's quiet stretches
 _WAVE_SECONDS = 0.5  # from a spike or a negative peak to the end of the wave that belongs to it
 
 
 @dataclass(frozen=True, eq=False)
-class EyeComponent:
-    kind: str  # "blink" or "eye movement"
+class Suspect:
+    """A component that is an artifact, at least for part of the time."""
+
+    kind: str
     evidence: str
     pattern: np.ndarray  # (channels,)
-    share: np.ndarray  # (samples,) 1 where the component is the eyes', 0 in a wave of the brain
+    course: np.ndarray  # (samples,)
+    share: np.ndarray  # (samples,) 1 where the component is the artifact, 0 in a wave of the brain
 
 
 def eye_components(
@@ -34,7 +38,7 @@ def eye_components(
     positions: np.ndarray,
     eog: np.ndarray,
     sfreq: float,
-) -> dict[int, EyeComponent]:
+) -> dict[int, Suspect]:
     """Find the largest component of blinks and the largest of sideways eye movements.
 
     Parameters
@@ -57,14 +61,16 @@ def eye_components(
     """
     front, left, right = (_near(positions, *n) for n in (("Fp1", "Fp2"), ("F7",), ("F8",)))
     around_eyes, eog = front | left | right, eog[eog.any(axis=1)]
-    found = []
+    candidates = []
     for index, pattern in enumerate(patterns.T):
         centred = pattern - np.median(pattern)
         peak = np.abs(centred).argmax()
-        if not around_eyes[peak]:
-            continue
         sideways = _is_sideways(centred, left, right)
-        brain = _brain_waves(courses[index] * np.sign(centred[peak]), sfreq, sideways)
+        # The eyes lie below the cap, so the field of a glance is largest at its rim.
+        if not around_eyes[peak] or (sideways and positions[peak, 2] > _RIM_HEIGHT):
+            continue
+        polarity = np.sign(centred[peak])
+        brain = _brain_waves(polarity * courses[index], sfreq, sideways)
         ocular = ~brain[good]
         if ocular.mean() < 0.1:
             continue
@@ -72,18 +78,35 @@ def eye_components(
         # The component's pattern is a blend, if the brain has a part in it.
         own = patterns @ (sources[:, ocular] @ source) / (source @ source)
         centred = own - np.median(own)
-        kurtosis = stats.kurtosis(source)
-        with_eog = max((abs(np.corrcoef(source, row[ocular])[0, 1]) for row in eog), default=0)
-        stands_out = kurtosis > (2 if sideways else 5) or with_eog > 0.7
-        if stands_out and _is_steep(centred, around_eyes) and _slow_share(source, sfreq) > 0.6:
-            evidence = f"slow, around the eyes, kurtosis {kurtosis:.0f}"
-            if len(eog):
-                evidence += f", r = {with_eog:.2f} with EOG"
-            share = ndimage.uniform_filter1d(1.0 - brain, max(round(0.1 * sfreq), 1))
-            eye = EyeComponent("eye movement" if sideways else "blink", evidence, own, share)
-            found.append((np.linalg.norm(centred) * np.linalg.norm(source), index, eye))
-    largest = {eye.kind: (index, eye) for _, index, eye in sorted(found)}
+        evidence = _evidence(source, eog[:, ocular], sfreq, sideways)
+        if not evidence or not _is_steep(centred, around_eyes):
+            continue
+        size, course = np.linalg.norm(centred) * np.linalg.norm(source), courses[index]
+        if not sideways:
+            # To keep blinks apart from discharges of nearly their field, ICA magnifies the EEG
+            # under them. It is better to let the discharges in, and tell them by their waveform.
+            mixture = sources[:, ocular] @ source**3 / np.sum(source**4)
+            weights = _quieter_filter(patterns, sources, mixture, sfreq)
+            if np.median(np.abs(weights @ sources[:, ocular])) < 0.75 * np.median(np.abs(source)):
+                own, course = patterns @ mixture, weights @ courses
+                brain = _brain_waves(polarity * course, sfreq, sideways)
+        share = ndimage.uniform_filter1d(1.0 - brain, max(round(0.1 * sfreq), 1))
+        kind = "eye movement" if sideways else "blink"
+        candidates.append((size, index, Suspect(kind, evidence, own, course, share)))
+    largest = {each.kind: (index, each) for _, index, each in sorted(candidates)}
     return dict(largest.values())
+
+
+def _evidence(source: np.ndarray, eog: np.ndarray, sfreq: float, sideways: bool) -> str | None:
+    """What in a time course speaks for the eyes; None if too little does."""
+    frequencies, (power,) = welch(source[None], sfreq, round(sfreq))
+    kurtosis = stats.kurtosis(source)
+    with_eog = max((abs(np.corrcoef(source, row)[0, 1]) for row in eog), default=0)
+    is_slow = power[frequencies <= 5].sum() > 0.6 * power.sum()
+    if not is_slow or (kurtosis <= (2 if sideways else 5) and with_eog <= 0.7):
+        return None
+    evidence = f"slow, around the eyes, kurtosis {kurtosis:.0f}"
+    return f"{evidence}, r = {with_eog:.2f} with EOG" if len(eog) else evidence
 
 
 def _near(positions: np.ndarray, *names: str) -> np.ndarray:
@@ -95,7 +118,9 @@ def _is_sideways(pattern: np.ndarray, left: np.ndarray, right: np.ndarray) -> bo
     if not left.any() or not right.any():
         return False
     sides = pattern[left].mean(), pattern[right].mean()
-    return bool(abs(sides[0] - sides[1]) > 2 * abs(sides[0] + sides[1]))
+    # A field on the midline can change sign between the temples, but is small at both.
+    least = max(2 * abs(sides[0] + sides[1]), 0.6 * np.abs(pattern).max())
+    return bool(abs(sides[0] - sides[1]) > least)
 
 
 def _is_steep(pattern: np.ndarray, around_eyes: np.ndarray) -> bool:
@@ -104,9 +129,13 @@ def _is_steep(pattern: np.ndarray, around_eyes: np.ndarray) -> bool:
     return bool(share > min(0.6, 3.5 * around_eyes.mean()))
 
 
-def _slow_share(source: np.ndarray, sfreq: float) -> float:
-    frequencies, (power,) = welch(source[None], sfreq, round(sfreq))
-    return float(power[frequencies <= 5].sum() / power.sum())
+def _quieter_filter(
+    patterns: np.ndarray, sources: np.ndarray, mixture: np.ndarray, sfreq: float
+) -> np.ndarray:
+    """Weights of the components that give a `mixture` of them with the least EEG under it."""
+    power = running_power(np.linalg.norm(patterns @ sources, axis=0), sfreq)
+    weights = np.linalg.pinv(np.cov(sources[:, power <= np.median(power)])) @ mixture
+    return np.asarray(weights / (weights @ mixture))
 
 
 def _brain_waves(course: np.ndarray, sfreq: float, sideways: bool) -> np.ndarray:

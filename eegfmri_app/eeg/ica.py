@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from eegfmri_app.core.ica import infomax
-from eegfmri_app.eeg.eyes import eye_components
+from eegfmri_app.eeg.eyes import Suspect, eye_components
 from eegfmri_app.eeg.waveforms import running_power
 
 MIN_CHANNELS = 16
@@ -58,14 +58,15 @@ def _pulse_components(
     }
 
 
-def _bursts(source: np.ndarray, brain: np.ndarray, sfreq: float) -> np.ndarray:
+def _bursts(source: np.ndarray, share: np.ndarray, brain: np.ndarray, sfreq: float) -> np.ndarray:
     """The source where it is loud. In between, what it holds is brain activity that leaked in.
 
-    `brain` is the power of the rest of the EEG over its usual power: a large wave leaks more.
+    `share` is 0 where the source itself is the brain's, and else 1. `brain` is the power
+    of the rest of the EEG over its usual power: a large wave leaks more.
     """
     power = running_power(source, sfreq)
-    floor = _QUIET * np.median(power) * np.maximum(brain / _LARGE, 1)
-    return np.asarray(source * (1 - floor / np.maximum(power, floor)))
+    floor = _QUIET * np.median(power[share > 0.5]) * np.maximum(brain / _LARGE, 1)
+    return np.asarray(share * source * (1 - floor / np.maximum(power, floor)))
 
 
 def find_artifact_components(
@@ -88,23 +89,25 @@ def find_artifact_components(
     patterns, filters = _decompose(fitted[: len(data)], seed)
     sources, eyes = filters @ fitted[: len(data)], fitted[len(data) :]
     courses = filters @ data
-    found = []
-    of_eyes = eye_components(patterns, sources, courses, good, positions, eyes, sfreq)
-    for index, eye in of_eyes.items():
-        found.append((index, eye.kind, eye.evidence, eye.pattern, eye.share))
+    found = eye_components(patterns, sources, courses, good, positions, eyes, sfreq)
     if beats is not None:
-        of_pulse = _pulse_components(sources, np.flatnonzero(good), beats, sfreq)
-        for index, evidence in of_pulse.items():
-            if index not in of_eyes:
-                found.append((index, "pulse", evidence, patterns[:, index], np.ones(1)))
+        for index, evidence in _pulse_components(
+            sources, np.flatnonzero(good), beats, sfreq
+        ).items():
+            pulse = Suspect(
+                "pulse", evidence, patterns[:, index], courses[index], np.ones(len(good))
+            )
+            found.setdefault(index, pulse)
     if not found:
         return []
 
-    rest = data - sum(np.outer(pattern, courses[index]) for index, _, _, pattern, _ in found)
+    rest = data - sum(np.outer(each.pattern, each.course) for each in found.values())
     brain = running_power(np.linalg.norm(rest, axis=0), sfreq)
     components = []
-    for index, kind, evidence, pattern, share in found:
-        scale = sources[index].std() * np.sign(max(pattern, key=abs))
-        source = share * _bursts(courses[index] / scale, brain / np.median(brain), sfreq)
-        components.append(Component(kind, evidence, pattern * scale, source.astype(np.float32)))
+    for index, each in found.items():
+        scale = sources[index].std() * np.sign(max(each.pattern, key=abs))
+        source = _bursts(each.course / scale, each.share, brain / np.median(brain), sfreq)
+        components.append(
+            Component(each.kind, each.evidence, each.pattern * scale, source.astype(np.float32))
+        )
     return sorted(components, key=lambda component: component.kind)
