@@ -59,7 +59,7 @@ def find_bad_channels(data: np.ndarray, sfreq: float) -> list[str]:
     usual = np.median(size[size > 0]) if size.any() else 1.0
     faults = np.where(size <= _FAINT * usual, "flat", np.where(size > _LOUD * usual, "noisy", ""))
     quiet = faults == ""
-    for row in np.flatnonzero(faults == "noisy"):
+    for row in np.flatnonzero(faults == "noisy").tolist():
         if _is_focus(windows, row, quiet):
             faults[row] = ""
     live = np.flatnonzero(faults == "")
@@ -131,12 +131,12 @@ def find_bad_samples(
         level = np.where(faulty, np.inf, size.mean(axis=1))
         quiet = windows[level <= np.median(level[~faulty])]
         signs = _ArtifactSigns(quiet[:: max(1, len(quiet) // _MOST_WINDOWS)], sfreq, positions)
-        for index in np.flatnonzero(loud):
+        for index in np.flatnonzero(loud).tolist():
             faulty[index] |= signs.shown_by(data[:, around(index)])
         # The start and the end of an artifact may be too mild to show what they are.
         faulty |= loud & ndimage.binary_dilation(faulty)
     bad = np.zeros(data.shape[1], dtype=bool)
-    for index in np.flatnonzero(faulty):
+    for index in np.flatnonzero(faulty).tolist():
         bad[around(index)] = True
     return bad
 

@@ -20,7 +20,8 @@ from eegfmri_app.eeg.scanner.locked import (
 )
 
 _KNOT_RATE = 70.0
-_ROUNDS, _ROUNDS_WITH_WAVES = 5, 2
+_ROUNDS = 5
+_ROUNDS_BEFORE_WAVES = 2
 _MARGINS = (0.15, 0.35)  # of an interval, by which a beat's waveform reaches into its neighbours'
 _LARGEST_SHIFT = 0.1  # seconds
 _BEATS_PER_COMPONENT = 15  # each component takes about 1 / beats of the EEG's power with it
@@ -73,7 +74,7 @@ def learn_beats(
         residual = recorded - model.fit(data) if round_ else departure
         if waves:
             data = recorded - waves.part_of(residual)
-        elif round_ == _ROUNDS_WITH_WAVES:
+        elif round_ == _ROUNDS_BEFORE_WAVES:
             # The fit so far holds some of each wave, and the mean beat does not.
             waves = LargeWaves(residual, departure)
             data = recorded - waves.part_of(departure)

@@ -127,8 +127,8 @@ def remove_pulse(
 def _subtract(data: np.ndarray, sfreq: float, waves: np.ndarray) -> None:
     """Take ``waves``, which are at the working rate, from ``data`` in place."""
     positions = np.arange(data.shape[1]) * WORKING_RATE / sfreq
-    during = waves.any(axis=0)[np.minimum(positions.astype(int), waves.shape[1] - 1)]
-    if during.any():
+    during = np.flatnonzero(np.isin(positions.astype(int), np.flatnonzero(waves.any(axis=0))))
+    if len(during):
         data[:, during] -= cut_epochs(waves, positions[during], 1)[:, :, 0].T
 
 
