@@ -36,6 +36,8 @@ def test_drift_is_followed_is_no_movement_and_is_reported_as_it_is():
     result, truth = clean(data, setting), lowered(eeg, 1000)
     assert error(result.data, truth, high=70) < 0.2 < error(plain_mean(data, setting), truth)
     assert not len(result.movements[0])
+    for edge in (4, 124):
+        assert error(result.data, truth, edge - 0.5, edge + 0.5, high=70) < 0.8
     (residue,) = result.residues
     harmonics = slices * np.arange(1, 6)
     np.testing.assert_allclose(residue.frequencies, harmonics, rtol=5e-3)

@@ -5,7 +5,8 @@ import pytest
 
 from eegfmri_app.eeg.downsample import ArraySource
 from eegfmri_app.eeg.scanner import scans
-from tests.scanner.models import burst_gradient, simulated_eeg
+from eegfmri_app.simulate.gradient import simulate_gradient
+from tests.scanner.models import burst_gradient, cap, lowered, simulated_eeg
 
 TIMES = np.arange(60_000) / 1000
 
@@ -45,3 +46,12 @@ def test_only_the_gradients_make_a_scan(monkeypatch, n_channels, other):
 
     monkeypatch.setattr(scans, "has_gradient_signature", lambda *_: True)
     assert scans.find_scans(ArraySource(quiet, 1000), 2.0), "recurrence alone would not tell"
+
+
+def test_at_a_low_rate_a_brief_scan_is_still_told_from_a_heart():
+    rng = np.random.default_rng(0)
+    eeg = simulated_eeg(3, 250, 60, rng)
+    assert scans.find_scans(ArraySource(eeg + lowered(heart(1.0, "ecg"), 1000), 250), 2.0) == []
+    artifact = simulate_gradient(cap(3), 250, 60, 1.1, 0.5, 4, rng, n_volumes=6, amplitude=5e-4)
+    (scan,) = scans.find_scans(ArraySource(eeg + artifact.read(), 250), 0.5)
+    assert len(scan.onsets) == 6

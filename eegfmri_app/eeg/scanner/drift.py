@@ -16,6 +16,7 @@ _FEWEST_VOLUMES = 12
 _STANDS_OUT = 30.0  # times the EEG's power; the drift of a weaker harmonic is lost in the EEG
 _SLOW = 15.0  # seconds for each degree of freedom, above which a change is no train of trials
 _OUTLYING = 12.0  # times the median power of what a spline misses
+_MOST_BANDS = 48  # from the lowest; bounds the memory at high sampling rates
 _N_SHAPES = 3  # the gain's level, slope and curvature within a volume
 
 
@@ -43,6 +44,7 @@ def follow_drift(
     noise = noise_power(residual, order=3)
     strength = (squared(mean) / noise).max(axis=0)
     bands = [band for band in harmonic_bands(mean, period) if strength[band].max() > _STANDS_OUT]
+    bands = bands[:_MOST_BANDS]
     if not bands:
         return np.zeros_like(residual)
     bases, mixings = zip(*(_basis(mean, noise, band) for band in bands), strict=True)

@@ -10,6 +10,7 @@ from eegfmri_app.eeg.downsample import ArraySource, Source, interpolate, read_pa
 from eegfmri_app.eeg.scanner.scans import Scan
 
 _N_NEIGHBOURS = 12
+_DRIFT_ABOVE = 4.0  # times the power that a trend through the neighbours has by chance
 _TRANSIENT = 0.012  # seconds in which an amplifier settles after the gradients switch
 
 
@@ -107,9 +108,10 @@ def _clean_edge(
     lags = lags[np.argsort(mismatch.round(2), kind="stable")][: max(len(lags) // 3, 4)]
 
     copies = [interpolate(source, grid[scanning] + lag, 0.42 * rate, 0.58 * rate) for lag in lags]
-    template = np.mean(copies, axis=0, dtype=float)
     if pulse is not None:
-        template -= np.mean([pulse_at(pulse, grid[scanning] + lag) for lag in lags], axis=0)
+        for copy, lag in zip(copies, lags, strict=True):
+            copy -= pulse_at(pulse, grid[scanning] + lag)
+    template = _extrapolate(np.array(copies, dtype=float), lags)
     template -= _volume_mean(source, span[0] + lags, period)
     data = read_padded(source, first, last).astype(float)
     slopes = np.diff(template, axis=1)
@@ -118,6 +120,21 @@ def _clean_edge(
     data[:, scanning] -= np.clip(size, 0.8, 1.2)[:, None] * template
     _bridge(data, np.abs(grid - edge) < _TRANSIENT + 3 / rate, max(1, int(0.004 * rate)))
     return sample_at(ArraySource(data, rate), times - grid[0], sfreq)
+
+
+def _extrapolate(copies: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """The mean of ``copies`` (lags, channels, samples), taken on to lag 0 where they drift."""
+    mean = copies.mean(axis=0)
+    if len(lags) < 4:
+        return mean
+    changes = copies - mean
+    changes -= changes.mean(axis=2, keepdims=True)
+    spread = np.linalg.norm(lags - lags.mean())
+    trend = np.tensordot((lags - lags.mean()) / spread, changes, axes=1)
+    explained = np.sum(trend**2, axis=1)
+    chance = (np.sum(changes**2, axis=(0, 2)) - explained) / (len(lags) - 2)
+    gain = np.clip(1 - _DRIFT_ABOVE * chance / np.maximum(explained, 1e-300), 0, 1)
+    return mean - gain[:, None] * trend * lags.mean() / spread
 
 
 def _volume_mean(source: Source, starts: np.ndarray, period: float) -> np.ndarray:

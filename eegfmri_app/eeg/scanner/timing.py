@@ -1,5 +1,7 @@
 """What the gradient artifact of a volume owes to its timing against the EEG's samples."""
 
+from functools import partial
+
 import numpy as np
 from scipy import fft, signal
 
@@ -13,52 +15,73 @@ def align(spectra: np.ndarray, period: float) -> np.ndarray:
     """Shift each volume onto the mean, in place; return the shifts in periods."""
     n_harmonics = spectra.shape[2]
     total = np.zeros(spectra.shape[1])
-    volumes = np.arange(len(total)) - (len(total) - 1) / 2
-    # The ends of a volume are blurred with its neighbours, which have shifts of their own.
-    taper = (0.01 + signal.windows.tukey(2 * n_harmonics - 2, 0.3) ** 2).astype(np.float32)
-    for _ in range(5):
-        mean = spectra.mean(axis=1)
-        slope = (-2j * np.pi * np.arange(n_harmonics)).astype(np.complex64) * mean
-        # Drift counts as noise here, so that the steady harmonics set the timing.
-        some = spectra[:, :: max(spectra.shape[1] // 32, 1)]
-        noise = np.maximum(noise_power(spectra), np.median(squared(some - mean[:, None]), axis=1))
-        inner = fft.rfft(taper * fft.irfft(slope / np.sqrt(noise))) * np.sqrt(noise)
-        information = ((slope * inner.conj()).real / noise).sum(axis=1)
-        live = information > 0
-        if not live.any():
-            break
-        each = project(spectra, inner, noise)[live] / information[live, None]
-        each -= each.mean(axis=1, keepdims=True)
-        shifts = np.median(each, axis=0)
-        # Shifts on which the channels do not agree are EEG.
-        error = np.mean(np.median(np.abs(each - shifts), axis=0) ** 2) * 3.5 / live.sum()
-        if shifts.var() < 10 * error:
-            break
-        parts = halves(mean, (squared(slope) / noise).sum(axis=0), period)
-        estimates, weights = np.zeros((2, len(shifts))), np.zeros(2)
-        for index, part in enumerate(parts):
-            known = ((slope * inner.conj()).real / noise)[live] @ part
-            each = project(spectra, inner * part, noise)[live] / (known[:, None] + TINY)
-            estimates[index] = np.median(each - each.mean(axis=1, keepdims=True), axis=0)
-            weights[index] = np.median(known)
-        # The trend corrects the TR, which drift misleads. Each round weighs the drift down further.
-        trend = volumes * np.polyfit(volumes[1:-1], shifts[1:-1], 1)[0]
-        shifts = trend + signal.detrend(agreed_courses(estimates[None], weights[None])[0])
-        if shifts.std() * n_harmonics < _NEGLIGIBLE:
-            break
-        spectra *= delays(-shifts, n_harmonics)
-        total += shifts
-    if total.any() and not _jitter(total):
-        # The ends of the scan mar the first and the last volume, so these follow the others.
-        shifts = np.pad(total[1:-1], 1, "reflect", reflect_type="odd") - total
-        spectra[:, [0, -1]] *= delays(-shifts[[0, -1]], n_harmonics)
-        total += shifts
+    for estimate in (_error_of_period, partial(_own_shifts, period=period)):
+        for _ in range(4):
+            shifts = estimate(spectra)
+            if shifts.std() * n_harmonics < _NEGLIGIBLE:
+                break
+            spectra *= delays(-shifts, n_harmonics)
+            total += shifts
+    if total.any():
+        # The ends of the scan mar the first and the last volume, so these may not stray further
+        # than the others do.
+        steps = np.diff(total[1:-1])
+        expected = total[[1, -2]] + np.array([-1, 1]) * np.median(steps)
+        ends = np.clip(total[[0, -1]], expected - 4 * steps.std(), expected + 4 * steps.std())
+        spectra[:, [0, -1]] *= delays(total[[0, -1]] - ends, n_harmonics)
+        total[[0, -1]] = ends
     return total
 
 
-def _jitter(shifts: np.ndarray) -> bool:
-    """Whether the shifts change from one volume to the next, rather than smoothly."""
-    return bool(np.diff(shifts[1:-1]).std() > 0.3 * shifts[1:-1].std())
+def _error_of_period(spectra: np.ndarray) -> np.ndarray:
+    """The trend of the shifts: a drifting harmonic has misled the measurement of the TR."""
+    mean = spectra.mean(axis=1)
+    # Drift counts as noise here, so that the steady harmonics decide.
+    some = spectra[:, :: max(spectra.shape[1] // 32, 1)]
+    noise = np.maximum(noise_power(spectra), np.median(squared(some - mean[:, None]), axis=1))
+    each, _ = _lags(spectra, mean, noise)
+    volumes = np.arange(spectra.shape[1]) - (spectra.shape[1] - 1) / 2
+    if not len(each):
+        return np.zeros_like(volumes)
+    trends = np.polyfit(volumes[1:-1], each[:, 1:-1].T, 1)[0]
+    return _if_common(np.outer(trends, volumes))
+
+
+def _own_shifts(spectra: np.ndarray, period: float) -> np.ndarray:
+    """The shifts on which the channels agree, and the harmonics too."""
+    mean, noise = spectra.mean(axis=1), noise_power(spectra)
+    each, _ = _lags(spectra, mean, noise)
+    if not len(each) or not _if_common(each).any():
+        return np.zeros(spectra.shape[1])
+    information = (squared(mean) / noise).sum(axis=0) * np.arange(spectra.shape[2]) ** 2
+    estimates, weights = np.zeros((1, 2, spectra.shape[1])), np.zeros((1, 2))
+    for half, part in enumerate(halves(mean, information, period)):
+        each, known = _lags(spectra, mean * part, noise)
+        if len(each):
+            estimates[0, half], weights[0, half] = np.median(each, axis=0), np.median(known)
+    return agreed_courses(estimates, weights)[0]
+
+
+def _lags(
+    spectra: np.ndarray, mean: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each live channel's lags (channels, volumes) behind ``mean``, and its information on them."""
+    n_harmonics = spectra.shape[2]
+    # The ends of a volume are blurred with its neighbours, which have shifts of their own.
+    taper = (0.01 + signal.windows.tukey(2 * n_harmonics - 2, 0.3) ** 2).astype(np.float32)
+    slope = (-2j * np.pi * np.arange(n_harmonics)).astype(np.complex64) * mean
+    inner = fft.rfft(taper * fft.irfft(slope / np.sqrt(noise))) * np.sqrt(noise)
+    information = ((slope * inner.conj()).real / noise).sum(axis=1)
+    live = information > 0
+    each = project(spectra, inner, noise)[live] / information[live, None]
+    return each - each.mean(axis=1, keepdims=True), information[live]
+
+
+def _if_common(each: np.ndarray) -> np.ndarray:
+    """The median of the channels' shifts, or zeros if they disagree: then those are EEG."""
+    shifts = np.median(each, axis=0)
+    error = np.mean(np.median(np.abs(each - shifts), axis=0) ** 2) * 3.5 / len(each)
+    return shifts if shifts.var() >= 10 * error else np.zeros_like(shifts)
 
 
 def remove_timing_effects(
@@ -78,7 +101,7 @@ def remove_timing_effects(
             break
         basis = np.column_stack([basis, columns])
     # Shifts that change smoothly leave the joins as they are.
-    if _jitter(shifts) and n_volumes >= 12:
+    if np.diff(shifts).std() > 0.3 * shifts.std() and n_volumes >= 12:
         padded = np.pad(shifts, 1, "edge") / shifts.std()
         columns = _extend(basis, np.column_stack([padded[:-2], padded[1:-1], padded[2:]]))
         if regress(residual, columns):
