@@ -17,7 +17,7 @@ from tests.builders import Dataset
 from tests.raw import real_heads as real
 
 # Thickness in mm, and height above the middle of the run's slices.
-CUTS = [(21, -35), (21, 0), (21, 35), (33, -25), (33, 25), (50, -15), (50, 20), (70, 0)]
+CUTS = [(20, -35), (20, 0), (23, 40), (33, -25), (33, 25), (50, -15), (50, 20), (70, 0)]
 
 
 def row(name, fits, errors=()):

@@ -207,7 +207,8 @@ def _placement(name: str, anchor: _Anchor) -> Figure:
         f"{shown} in {TEMPLATE_SPACE}, under the template's brain (red) and white matter (blue). "
         f"The lines should follow the image wherever it has data. {scores.capitalize()}: {verdict}."
     )
-    png = plots.registration(images, grid.coordinates())
+    covered = anchor.reference.holds(anchor.target.points)
+    png = plots.registration(images, grid.coordinates()[covered])
     return Figure(item, "quality", f"Registration of {name}", caption, png)
 
 

@@ -29,7 +29,7 @@ _SEARCH_SHAPE = (32, 40, 32)  # holds any brain
 _SEARCH_TURNS = tuple(product(range(-30, 31, 10), (-10, 0, 10), (-10, 0, 10)))
 _CANDIDATES = 3
 _COARSE_FWHM, _FINE_FWHM = 8, 3
-_COARSE_POINTS, _FINE_POINTS = 2000, 12_000
+_FEW_POINTS, _MANY_POINTS = 2000, 12_000
 _WORTH_STRETCHING = 1.05  # times the rigid fit; noise alone gains about 1%
 _STIFFNESS = 25  # a stretch by 2% must improve the fit by 1%, and one by 6% by 9%
 
@@ -110,15 +110,20 @@ class Coregistration:
     def __init__(self, bold: Volume, t1: Structural) -> None:
         mask = ndimage.binary_dilation(masks.epi_brain(bold))
         self._bold, self._t1 = bold, t1
-        self._coarse = Comparison(bold, mask, t1.coarse, _COARSE_FWHM, _COARSE_POINTS)
-        self._fine = Comparison(bold, mask, t1.fine, _FINE_FWHM, _FINE_POINTS)
+        self._coarse = Comparison(bold, mask, t1.coarse, _COARSE_FWHM, _FEW_POINTS)
+        self._sparse = Comparison(bold, mask, t1.fine, _FINE_FWHM, _FEW_POINTS)
+        self._fine = Comparison(bold, mask, t1.fine, _FINE_FWHM, _MANY_POINTS)
 
     def _score(self, pose: np.ndarray) -> float:
         """Edges and brightness together, after Pluim et al. (2000)."""
         return self._fine.agreement(pose) * self._fine.information(pose)
 
     def _roughly(self, start: np.ndarray) -> np.ndarray:
-        return _climb(self._coarse.agreement, start, self._coarse.centre, _NO_STRETCH)
+        # Blurred, the top of the brain fits in many places, so rivals are compared in fine detail.
+        pose = start
+        for level in (self._coarse, self._sparse):
+            pose = _climb(level.agreement, pose, level.centre, _NO_STRETCH)
+        return pose
 
     def find(self) -> np.ndarray:
         """The best pose, whether or not the headers agree.
