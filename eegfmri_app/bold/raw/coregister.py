@@ -27,7 +27,8 @@ _SEARCH_MM = 6
 _SEARCH_SHAPE = (32, 40, 32)  # holds any brain
 # Degrees about x, y and z. Heads nod further than they roll or turn.
 _SEARCH_TURNS = tuple(product(range(-30, 31, 10), (-10, 0, 10), (-10, 0, 10)))
-_CANDIDATES = 3
+_FIRST_TRIES, _MOST_TRIES = 4, 13
+_CLEAR_MARGIN = 0.06  # below it, the search goes on
 _COARSE_FWHM, _FINE_FWHM = 8, 3
 _FEW_POINTS, _MANY_POINTS = 2000, 12_000
 _WORTH_STRETCHING = 1.05  # times the rigid fit; noise alone gains about 1%
@@ -62,7 +63,7 @@ class Match:
 
 
 def _candidates(comparison: Comparison, middle: np.ndarray) -> list[np.ndarray]:
-    """The best few poses among some turns and, by cross-correlation, all shifts."""
+    """For each turn the best of all shifts, found by cross-correlation; the best pose first."""
     corner = middle - _SEARCH_MM * np.array(_SEARCH_SHAPE) / 2
     box = Volume(np.empty(_SEARCH_SHAPE), from_matvec(_SEARCH_MM * np.eye(3), corner))
     theirs = fft.rfftn(directions(comparison.t1.edges(box.points())).astype("f"), axes=(1, 2, 3))
@@ -78,7 +79,7 @@ def _candidates(comparison: Comparison, middle: np.ndarray) -> list[np.ndarray]:
         place = apply_affine(box.affine, np.unravel_index(by_shift.argmax(), _SEARCH_SHAPE))
         tries.append((by_shift.max(), from_matvec(turn, place - turn @ comparison.centre)))
     tries.sort(key=lambda each: -each[0])
-    return [pose for _, pose in tries[:_CANDIDATES]]
+    return [pose for _, pose in tries]
 
 
 def _moved(
@@ -132,7 +133,9 @@ class Coregistration:
         better.
         """
         starts = [np.eye(4), *_candidates(self._coarse, self._t1.middle)]
-        best = max(map(self._roughly, starts), key=self._score)
+        best = max(map(self._roughly, starts[:_FIRST_TRIES]), key=self._score)
+        if self._margin(best) < _CLEAR_MARGIN:
+            best = max(best, *map(self._roughly, starts[_FIRST_TRIES:_MOST_TRIES]), key=self._score)
         axes = self._bold.affine[:3, :3] / self._bold.voxel_size
         rigid = _climb(self._score, best, self._fine.centre, _NO_STRETCH)
         stretched = _climb(self._score, rigid, self._fine.centre, axes)
@@ -156,10 +159,12 @@ class Coregistration:
         The agreement itself says little: it depends on the BOLD's contrast, and any two brains
         agree in outline. Only in the right pose do the folds meet, and a small move parts them.
         """
+        return Match(pose, self._margin(pose), self._is_mirrored(pose))
+
+    def _margin(self, pose: np.ndarray) -> float:
         fine = self._fine
         nudge = max(_NUDGE_MM, 1.5 * float(np.median(self._bold.voxel_size)))
         # Most of the brain lies nearer to the axis of a turn than the cortex does.
         nudges = np.diag(nudge * np.array([1, 1, 1, 1.5, 1.5, 1.5]))
         nearby = [_moved(pose, fine.centre, each, _NO_STRETCH) for each in (*nudges, *-nudges)]
-        margin = fine.agreement(pose) - max(map(fine.agreement, nearby))
-        return Match(pose, margin, self._is_mirrored(pose))
+        return fine.agreement(pose) - max(map(fine.agreement, nearby))
