@@ -241,7 +241,7 @@ def remove_lines(data: np.ndarray, sfreq: float, lines: Sequence[Line]) -> np.nd
         power = np.abs(cells) ** 2 / (frames.win @ frames.win)
         # Where the recording starts and stops, the line is cut off and spreads.
         at_end = np.abs(frames.t(courses.shape[1])[:, None] - [0, n_samples / sfreq]).min(1) < 1.5
-        reach = np.where(at_end, _AROUND, 1.0)
+        reach = np.where(at_end, _AROUND, 0.5)
         inside = (frames.f[:, None] >= line.band[0] - reach) & (
             frames.f[:, None] <= line.band[1] + reach
         )
