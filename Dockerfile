@@ -29,7 +29,7 @@ ARG REVISION=unknown
 LABEL org.opencontainers.image.title="eegfmri-app" \
       org.opencontainers.image.description="A BIDS-App for simultaneous EEG-fMRI" \
       org.opencontainers.image.licenses="BSD-3-Clause" \
-      org.opencontainers.image.version="0.3.0" \
+      org.opencontainers.image.version="0.4.0" \
       org.opencontainers.image.revision="${REVISION}"
 COPY --from=build /opt/eegfmri-app /opt/eegfmri-app
 ENV PATH=/opt/eegfmri-app/bin:/usr/bin:/bin LANG=C.UTF-8

@@ -71,6 +71,11 @@ def demo(folder: Path, nprocs: int | None, verbose: int) -> None:
     default=True,
     help="Gradient and pulse artifacts in the EEG, and raw BOLD of a moving head with a T1w image.",
 )
+@click.option(
+    "--rough",
+    is_flag=True,
+    help="With the artifacts: drifting slice harmonics, lines, large waves, movements, saturation.",
+)
 @click.option("--random-seed", "--seed", "seed", default=0, type=click.IntRange(min=0))
 @click.option("--nprocs", default=1, type=click.IntRange(min=1), help="Participants at once.")
 @options.verbose

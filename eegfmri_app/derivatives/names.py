@@ -33,6 +33,7 @@ BIDSIGNORE = (
             "components",
             "distances",
             "edges",
+            "harmonics",
             "matches",
             "metrics",
             MANIFEST_SUFFIX,

@@ -1,6 +1,6 @@
 """Samples at which the amplifier was at the end of its range, or recorded nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from eegfmri_app.eeg.downsample import Source
 _BLOCK_SECONDS = 0.25
 _VALUES_PER_READ = 4_000_000
 _LASTING = 0.02  # seconds; a gradient's peak is shorter, and filtering bridges it
+_BESIDE = 0.5  # seconds from which the level beside a span is taken
 _PILE_UP = 4  # times as many samples as at the next value
 
 
@@ -105,3 +106,34 @@ def find_saturation(source: Source, extremes: Extremes) -> dict[int, Saturation]
             n_samples = other.n_samples + int(lengths.sum())
             found[row] = Saturation(n_samples, np.vstack([other.spans, spans]))
     return found
+
+
+class Bridged:
+    """A recording with a straight line in place of each span of lasting saturation.
+
+    Left in, such a step of millivolts would ring through the high-pass for many seconds.
+
+    Parameters
+    ----------
+    source : Source
+    spans : mapping
+        By channel index, (spans, 2): start and stop in seconds.
+    """
+
+    def __init__(self, source: Source, spans: Mapping[int, np.ndarray]) -> None:
+        self._source, self._lines = source, []
+        self.sfreq, self.n_channels = source.sfreq, source.n_channels
+        self.n_samples, beside = source.n_samples, round(_BESIDE * source.sfreq)
+        for row, own in spans.items():
+            for first, last in np.rint(own * source.sfreq).astype(int).tolist():
+                sides = (max(first - beside, 0), first), (last, min(last + beside, self.n_samples))
+                levels = [np.median(source.read(a, b)[row]) for a, b in sides if b > a] or [0]
+                self._lines.append((row, first, last, levels[0], levels[-1]))
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        data = np.array(self._source.read(start, stop))
+        for row, first, last, before, after in self._lines:
+            if first < stop and last > start:
+                samples = np.arange(max(first, start), min(last, stop))
+                data[row, samples - start] = np.interp(samples, (first, last), (before, after))
+        return data

@@ -26,6 +26,7 @@ STUDY = Study(
     corrected=("rest", "curved"),
     corrected_rate=250,
     corrected_subjects=("03", "04", "05", "06", "07", "08"),
+    rough=True,
 )
 METHODS_BY_TASK = {
     "ssvep": ["preprocess", "xmcc", "fss"],

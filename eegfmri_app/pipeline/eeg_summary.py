@@ -30,6 +30,13 @@ COLUMNS = {
     "bad_time": "Percent of the recording that is marked bad",
     "components": "Independent components that were removed",
 }
+HARMONIC_COLUMNS = {
+    "run_name": "The run",
+    "frequency": "Hz of the slice harmonic",
+    "left": "µV (RMS within 1 Hz, in the median channel) after gradient removal, EEG included",
+    "plain_mean": "µV that a plain sliding mean (AAS) over as many volumes would leave",
+    "eeg_beside": "µV in as wide a band beside it; nothing is left of a harmonic at this level",
+}
 _PULSE_METHODS = {
     "adaptive": "a template (Allen et al., 1998) whose delay, size and shape were fitted to each "
     "beat over all channels at once",
@@ -60,6 +67,18 @@ class EegSummary:
         apart = np.abs(residue.frequencies[:, None] - self._prepared.lines.notches)
         kept = (residue.frequencies <= eeg.band[1]) & (apart > _NOTCH_REACH_HZ).all(axis=1)
         return SliceResidue(residue.frequencies[kept], residue.decibels[kept])
+
+    def harmonics(self) -> list[dict[str, float]]:
+        """What is left at each slice harmonic of the longest scan, by `HARMONIC_COLUMNS`."""
+        scans, residues = self._found.main_stretch.scans, self._artifacts.gradient.residues
+        if not scans:
+            return []
+        own = residues[int(np.argmax([len(scan.onsets) for scan in scans]))]
+        rows = np.column_stack([own.frequencies, own.left, own.plain, own.beside]).astype(float)
+        return [
+            dict(zip(list(HARMONIC_COLUMNS)[1:], row, strict=True))
+            for row in rows[own.frequencies <= self._prepared.eeg.band[1]].round(2).tolist()
+        ]
 
     def peaks(self) -> dict[str, list[tuple[float, float]]]:
         """The bands, in Hz, in which lines or slice harmonics may be left; and of removed lines."""
@@ -101,7 +120,7 @@ class EegSummary:
             steps.append(
                 "The gradient artifact was removed by sliding templates (Allen et al., 2000) over "
                 f"{settings.gradient_window} volumes, aligned to a fraction of a sample, scaled, "
-                "and split at head movements."
+                "split at head movements, and following each slice harmonic's own drift."
             )
             if settings.gradient_components:
                 steps.append(
@@ -180,6 +199,15 @@ class EegSummary:
                 f"gradient residue stands {self._residue.decibels[worst]:.0f} dB above the EEG at "
                 f"{self._residue.frequencies[worst]:.1f} Hz. Try eeg.gradient_components: 3."
             )
+        if rate := self._artifacts.doubtful_rate:
+            fate, remedy = "left in", "If it is the pulse artifact, set eeg.pulse: on."
+            if self._artifacts.n_waveforms:
+                fate = "removed as the pulse artifact"
+                remedy = "If it is the brain's, set eeg.pulse: off."
+            warnings.append(
+                f"a wave that recurs {rate:.0f} times a minute was {fate}. Without a clear ECG it "
+                f"cannot be told from slow waves or periodic discharges. {remedy}"
+            )
         if beats and self._artifacts.n_waveforms and beats.repaired.mean() > _MANY_REPAIRS:
             warnings.append(
                 f"{beats.repaired.mean():.0%} of the heartbeats were inferred from the rhythm, so "
@@ -233,6 +261,10 @@ class EegSummary:
         stretch, rows = found.main_stretch, prepared.good
         middle = float(np.median(found.volume_onsets[found.covered]))
         start = max(min(middle, stretch.stop - _SHOWN_SECONDS) // 1, stretch.start)
+        # A fault would hide what cleaning did, so the nearest good half minute is shown.
+        others = np.arange(np.ceil(stretch.start), stretch.stop - _SHOWN_SECONDS)
+        others = others[prepared.eeg.is_good(others, others + _SHOWN_SECONDS)]
+        start = float(others[np.argmin(np.abs(others - start))]) if len(others) else start
         shown = stretch.part(start, start + _SHOWN_SECONDS)
         signal = shown.signal
         raw = signal.only(rows).read(0, signal.n_samples)

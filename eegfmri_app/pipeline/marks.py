@@ -1,13 +1,15 @@
 """What saturation costs a run, and whether its bad segments follow its events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.inspection import Inspection
-from eegfmri_app.eeg.saturation import Extremes, find_saturation
+from eegfmri_app.dataset.stretches import Stretch
+from eegfmri_app.eeg.downsample import Source
+from eegfmri_app.eeg.saturation import Bridged, Extremes, find_saturation
 
 _LOST = 0.1  # share of a channel's samples beyond which it is bad
 _RINGING = 1.0  # seconds around saturation, in which the filters settle
@@ -21,6 +23,16 @@ class Saturated:
     lost: list[int]  # channels that are bad for it
     spans: np.ndarray  # (spans, 2) seconds that are marked bad for it, or for holding no signal
     warnings: list[str]
+    lasting: dict[int, np.ndarray] = field(default_factory=dict)  # (spans, 2) in channels in use
+
+    def source(self, stretch: Stretch) -> Source:
+        """The stretch's signal, bridged where saturation lasted."""
+        own = {
+            row: spans[(spans[:, 0] >= stretch.start) & (spans[:, 0] < stretch.stop)]
+            - stretch.start
+            for row, spans in self.lasting.items()
+        }
+        return Bridged(stretch.signal, own) if any(map(len, own.values())) else stretch.signal
 
 
 def assess_saturation(found: Inspection) -> Saturated:
@@ -30,19 +42,20 @@ def assess_saturation(found: Inspection) -> Saturated:
     shares: dict[int, float] = {}
     lasting: dict[int, list[np.ndarray]] = {}
     is_scalp, still = np.array(channels.types)[rows] == "eeg", []
+    margins = np.array([-_RINGING, _RINGING])
     for stretch in found.stretches:
-        signal, margins = stretch.signal.only(rows), stretch.start + np.array([-1, 1]) * _RINGING
+        signal = stretch.signal.only(rows)
         extremes = Extremes.of(signal)
-        still.extend(extremes.still_spans(is_scalp) + margins)
+        still.extend(extremes.still_spans(is_scalp) + stretch.start + margins)
         for index, own in find_saturation(signal, extremes).items():
             row = int(rows[index])
             shares[row] = shares.get(row, 0) + own.n_samples / total
-            lasting.setdefault(row, []).extend(own.spans + margins)
+            lasting.setdefault(row, []).extend(own.spans + stretch.start)
     if not shares:
         return Saturated({}, [], np.reshape(still, (-1, 2)), [])
 
     def spoilt_share(row: int) -> float:
-        starts, stops = np.sort(np.reshape(lasting[row], (-1, 2)), axis=0).T
+        starts, stops = np.sort(np.reshape(lasting[row], (-1, 2)) + margins, axis=0).T
         seconds = np.sum(stops - np.maximum(starts, np.append(-np.inf, stops[:-1])))
         return max(shares[row], float(seconds) / found.duration)
 
@@ -57,14 +70,15 @@ def assess_saturation(found: Inspection) -> Saturated:
         )
     elif lost:
         fates.append(f"Marked as bad channels: {listing(channels.names[row] for row in lost)}.")
-    spans = [span for row in scalp if row not in lost for span in lasting.get(row, ())]
+    in_use = {row: np.array(lasting[row]) for row in scalp if row not in lost and lasting.get(row)}
+    spans = [span + margins for own in in_use.values() for span in own]
     if spans:
         fates.append("Where it lasted 20 ms or more, the time was marked bad.")
     worst = sorted(shares, key=shares.__getitem__, reverse=True)
     named = listing((f"{channels.names[row]} ({100 * shares[row]:.3g}%)" for row in worst), most=16)
     warning = f"the amplifier saturated (clipped) in these shares of samples: {named}."
     bad = np.reshape([*spans, *still], (-1, 2))
-    return Saturated(shares, lost, bad, [" ".join([warning, *fates])])
+    return Saturated(shares, lost, bad, [" ".join([warning, *fates])], in_use)
 
 
 def followed_events(bad: np.ndarray, sfreq: float, events: pd.DataFrame) -> list[str]:

@@ -9,8 +9,10 @@ import numpy as np
 from eegfmri_app.core.settings import EegSettings
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.dataset.stretches import Stretch
+from eegfmri_app.eeg.downsample import Source
 from eegfmri_app.eeg.scanner.clean import Cleaning, remove_artifacts
 from eegfmri_app.errors import DataError, about_file
+from eegfmri_app.pipeline.marks import Saturated
 
 # Where the high-pass halves a signal, relative to the band's edge. At the edge itself, the default
 # would take a sixth off a P3.
@@ -62,6 +64,7 @@ class Pieces:
 def _clean(
     found: Inspection,
     stretch: Stretch,
+    source: Source,
     settings: EegSettings,
     sfreq: float,
     pulse: Literal["auto", "on", "off"],
@@ -74,7 +77,7 @@ def _clean(
 
     with about_file(stretch.signal.path):
         return remove_artifacts(
-            stretch.signal,
+            source,
             stretch.scans,
             sfreq,
             eeg=sound("eeg", "eog"),
@@ -87,25 +90,33 @@ def _clean(
             pulse_method=settings.pulse_method,
             stimuli=found.events.query("is_task")["onset"].to_numpy() - stretch.start,
             bursts=stretch.bursts,
+            positions=found.eeg.positions[sound("eeg", "eog")],
         )
 
 
-def clean_pieces(found: Inspection, settings: EegSettings) -> Pieces:
+def clean_pieces(
+    found: Inspection, settings: EegSettings, saturated: Saturated | None = None
+) -> Pieces:
     """Each stretch without the scanner's artifacts, resampled and high-passed."""
     sfreq, main = min(settings.sampling_rate, found.eeg.signal.sfreq), found.main_stretch
-    first = _clean(found, main, settings, sfreq, settings.pulse)
+
+    def clean(stretch: Stretch, pulse: Literal["auto", "on", "off"]) -> Cleaning:
+        source = saturated.source(stretch) if saturated else stretch.signal
+        return _clean(found, stretch, source, settings, sfreq, pulse)
+
+    first = clean(main, settings.pulse)
     cleanings, spoilt = [], []
     for stretch in found.stretches:
         if stretch is main:
             cleanings.append(first)
         elif not first.n_waveforms:  # in a short stretch, noise can pass for heartbeats
             pulse = settings.pulse if first.loops else "off"
-            cleanings.append(_clean(found, stretch, settings, sfreq, pulse))
+            cleanings.append(clean(stretch, pulse))
         else:  # a short stretch may not show the pulse artifact that it surely has
             try:
-                cleanings.append(_clean(found, stretch, settings, sfreq, "on"))
+                cleanings.append(clean(stretch, "on"))
             except DataError:
-                cleanings.append(_clean(found, stretch, settings, sfreq, "off"))
+                cleanings.append(clean(stretch, "off"))
                 spoilt.append((stretch.start, stretch.stop))
     lone = [span + s.start for s in found.stretches if s.bursts for span in s.bursts.lone]
     warnings = [

@@ -53,6 +53,7 @@ class Prepared:
 
     run: Run
     row: dict[str, Any]  # of both tables
+    harmonics: list[dict[str, Any]]  # rows of a third
     image: Path  # the BOLD that was read
     figures: Callable[[], list[Figure]]  # drawn only if the report on quality is due
     steps: list[str]
@@ -111,7 +112,8 @@ def clean_eeg(found: Inspection, settings: CommonSettings, root: Path, made: Pro
     return Kept(
         {"sfreq": eeg.sfreq, "channels": eeg.channels, "band": eeg.band}
         | {"row": summary.row(), "steps": summary.steps(), "warnings": summary.warnings()}
-        | summary.peaks(),
+        | summary.peaks()
+        | {"harmonics": summary.harmonics()},
         {"data": eeg.data, "positions": eeg.positions, "bad": eeg.bad},
         summary.figures(safe_label(pair.run_name), pair.run_name),
     )
@@ -176,6 +178,7 @@ def prepare(
     return Prepared(
         run,
         _row(run, found) | {"overlap": own.get("overlap")} | facts["row"],
+        [{"run_name": run.name} | each for each in facts["harmonics"]],
         found.pair.bold.image,
         lambda: [*eeg.figures, *pictures, *_figures(run, found, settings)],
         [*facts["steps"], *own.get("steps", []), *bold.steps, clock_step, *found.notes],
@@ -196,15 +199,19 @@ def quality_result(prepared: Sequence[Prepared], warnings: Sequence[str]) -> Res
     for step in dict.fromkeys(step for each in prepared for step in each.steps):
         runs = [each.run.name for each in prepared if step in each.steps]
         sentences.append(step if len(runs) == len(prepared) else f"In {listing(runs)}: {step}")
+    tables = [
+        Table(suffix, title, frame[list(columns)], columns, "quality")
+        for suffix, title, columns in (
+            ("runs", "Runs", RUN_COLUMNS),
+            ("cleaning", "EEG cleaning", eeg_summary.COLUMNS),
+        )
+    ]
+    if harmonics := [row for each in prepared for row in each.harmonics]:
+        title, columns = "Gradient residue at the slice harmonics", eeg_summary.HARMONIC_COLUMNS
+        tables.append(Table("harmonics", title, pd.DataFrame(harmonics), columns, "quality"))
     return Result(
         warnings=[*(text for each in prepared for text in each.warnings), *warnings],
-        tables=[
-            Table(suffix, title, frame[list(columns)], columns, "quality")
-            for suffix, title, columns in (
-                ("runs", "Runs", RUN_COLUMNS),
-                ("cleaning", "EEG cleaning", eeg_summary.COLUMNS),
-            )
-        ],
+        tables=tables,
         figures=[figure for each in prepared for figure in each.figures()],
         methods=[" ".join(sentences)],
     )

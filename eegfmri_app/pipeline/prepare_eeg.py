@@ -68,7 +68,8 @@ def _interpolate(found: Inspection, data: np.ndarray, good: np.ndarray) -> list[
 
 def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> PreparedEeg:
     channels, positions = found.eeg.channels, found.eeg.positions
-    pieces = clean_pieces(found, settings)
+    saturated = assess_saturation(found)
+    pieces = clean_pieces(found, settings, saturated)
     artifacts, sfreq = pieces.joined(), pieces.sfreq
     band = (settings.high_pass, min(settings.low_pass, PASSBAND * sfreq))
     unfiltered = [each.data for each in pieces.cleanings]
@@ -77,7 +78,6 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
     data = np.hstack(filtered)
     del filtered
 
-    saturated = assess_saturation(found)
     bad_channels = _find_faults(found, data, sfreq, settings)
     bad_channels |= dict.fromkeys(saturated.lost, "saturated")
     scalp = channels.of_type("eeg")
@@ -94,7 +94,9 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
     components = None
     if settings.ica and len(good) >= ica.MIN_CHANNELS and not channels.bipolar:
         # Blinks are loud in a few channels, and ICA must see them.
-        calm = ~marked & ~faults.find_bad_samples(data[good], sfreq, widespread_only=True)
+        calm = ~marked & ~faults.find_bad_samples(
+            data[good], sfreq, widespread_only=True, positions=positions[good]
+        )
         if calm.sum() >= ica.MIN_SECONDS * sfreq:
             beats = None
             if artifacts.beats and artifacts.n_waveforms:
@@ -108,7 +110,7 @@ def prepare_eeg(found: Inspection, settings: EegSettings, seed: int = 0) -> Prep
                 data[good] -= np.outer(component.pattern, component.source)
     loud = np.zeros_like(marked)
     if settings.find_bad_segments:
-        loud = faults.find_bad_samples(data[good], sfreq)
+        loud = faults.find_bad_samples(data[good], sfreq, positions=positions[good])
 
     weights, reference = reference_weights(found, good, settings)
     data[scalp] -= weights.astype(np.float32) @ data[good]

@@ -23,7 +23,7 @@ from eegfmri_app.derivatives.atomic import write_json, write_text, writing
 from eegfmri_app.derivatives.tsv import to_tsv
 from eegfmri_app.eeg.montage import template_positions
 from eegfmri_app.errors import OutputError
-from eegfmri_app.simulate import brain, paradigms, raw_bold, scalp
+from eegfmri_app.simulate import brain, paradigms, raw_bold, rough, scalp
 from eegfmri_app.simulate.gradient import simulate_gradient
 from eegfmri_app.simulate.head import Head
 from eegfmri_app.simulate.pulse import simulate_pulse
@@ -52,6 +52,7 @@ class Study:
     seed: int = 0
     corrected_rate: float = _SFREQ  # Hz
     corrected_subjects: tuple[str, ...] = ()  # whose EEG is so in every task
+    rough: bool = False  # raw EEG also has drifting harmonics, lines, large waves and faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,14 @@ def simulate_run(study: Study, subject: str, task: str, name: str) -> SimulatedR
     bold, confounds = brain.simulate_bold(rng, head, responses, motion, study.tr)
     positions, duration = template_positions(scalp.CHANNELS), len(times) / sfreq
     pulse = simulate_pulse(positions, sfreq, duration, rng, heart_rate=rng.uniform(55, 80))
+    is_rough, room = is_raw and study.rough, seeds.generator(study.seed, subject, name, "rough")
+    if is_rough:
+        with_reference = template_positions([*scalp.CHANNELS, scalp.REFERENCE])
+        eeg = eeg + rough.large_waves(with_reference, sfreq, len(times), room)
     recorded = np.vstack([eeg + pulse.eeg * is_raw, pulse.ecg])
     if is_raw:
         jerks = np.flatnonzero(confounds["framewise_displacement"] > 0.5)
+        moments = list(onsets[jerks] + study.tr * rng.random(len(jerks)))
         recorded += simulate_gradient(
             np.vstack([positions, _ECG_POSITION]),
             sfreq,
@@ -108,8 +114,11 @@ def simulate_run(study: Study, subject: str, task: str, name: str) -> SimulatedR
             rng,
             n_volumes=_DUMMY_SCANS + study.volumes,
             clock_ppm=clock_ppm,
-            movements=list(onsets[jerks] + study.tr * rng.random(len(jerks))),
+            movements=moments,
+            harmonic_drift=rough.HARMONIC_DRIFT if is_rough else 0,
         ).read()
+        if is_rough:
+            rough.add_faults(recorded[:-1], positions, sfreq, moments, room)
     return SimulatedRun(eeg, recorded, pulse.beats, sfreq, onsets, activity, bold, confounds)
 
 

@@ -82,11 +82,14 @@ def test_saturation_is_counted_and_coarse_steps_are_none(rng):
 
 
 def test_what_saturation_took_is_marked(dataset, eeg):
+    truth = eeg.copy()
     eeg[1, 50 * 250 : 52 * 250] = 3.2e-3
     eeg[5, 80 * 250 :] = -3.2e-3
     result = prepared(dataset, eeg, "eeg.find_bad_segments=false")
     assert warned(result, "O1 (42.9%) and C3 (1.43%)") and "O1" not in result.run.eeg.channels
     np.testing.assert_allclose(TIMES[result.run.eeg.bad][[0, -1]], [49, 53], atol=0.01)
+    beside = np.r_[44 * 250 : 49 * 250, 53 * 250 : 58 * 250]
+    assert np.abs(result.run.eeg.data[1] - truth[1])[beside].max() < 2e-5  # it does not ring
 
 
 def test_padding_at_the_end_is_marked(dataset, eeg):
@@ -116,3 +119,14 @@ def test_bad_segments_that_follow_events_are_named(rng):
 
     assert followed(np.append(onsets[:16:2], [33.3, 300.5])) == ["a (8 of 25)"]
     assert sum(bool(followed(rng.uniform(0, 590, 20))) for _ in range(100)) <= 2
+
+
+def test_the_report_gives_what_is_left_of_each_drifting_harmonic(dataset, rng):
+    options = {"n_volumes": 60, "harmonic_drift": 0.07}
+    artifact = simulate_gradient(models.cap(8), 1000, 140, 10, 2, 35, rng, pause=0, **options)
+    data = artifact.read() + models.simulated_eeg(8, 1000, 140, rng)
+    result = prepared(dataset, data, sfreq=1000, markers=volume_markers(10, 60, tr=2.00006))
+    table = pd.DataFrame(result.harmonics)
+    np.testing.assert_allclose(table["frequency"][:3], [17.5, 35, 52.5], atol=0.02)
+    assert (table["left"][:2] < table["plain_mean"][:2]).all()
+    np.testing.assert_allclose(table["left"][:2], table["eeg_beside"][:2], rtol=0.3)
