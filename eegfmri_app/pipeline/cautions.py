@@ -1,5 +1,7 @@
 """Where the scanner's rhythm meets what the methods look for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from eegfmri_app.core.settings import CommonSettings
@@ -11,6 +13,7 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.methods.registry import METHODS
 from eegfmri_app.pipeline.config import method_settings
 
+_AS_DRIFT = 0.3  # Hz from a slice harmonic
 _SAME_MOMENT = 0.02  # seconds within a volume
 
 
@@ -45,6 +48,18 @@ def _locked_trial_types(found: Inspection) -> list[str]:
     return locked
 
 
+def _drift_warnings(found: Inspection, frequencies: Sequence[float]) -> list[str]:
+    slices = next((scan.slice_frequency for scan in found.scans if scan.slice_frequency), None)
+    if not slices:
+        return []
+    return [
+        f"A response at {frequency:g} Hz lies beside the slice harmonic at {harmonic:.2f} Hz, so "
+        "gradient removal may take part of it for that harmonic's drift."
+        for frequency in frequencies
+        if abs(frequency - (harmonic := slices * round(frequency / slices))) < _AS_DRIFT
+    ]
+
+
 def _locking_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
     trials = found.events[found.events["is_task"] & (found.events["duration"] > 0)]
     onsets, durations = trials["onset"].to_numpy(), trials["duration"].to_numpy()
@@ -57,6 +72,8 @@ def _locking_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
         for frequency in sorted(filter(None, frequencies))
         if (locking := volume_locking(frequency, onsets, durations, found.scans)).locked
     ]
+    if not warnings:
+        warnings += _drift_warnings(found, sorted(filter(None, frequencies)))
     if not warnings and (names := _locked_trial_types(found)):
         warnings.append(
             f"The events {listing(names, most=4)} are locked to the volumes. Gradient removal "
