@@ -36,6 +36,11 @@ def _expected(job: Job) -> set[str]:
     return known
 
 
+def leaves_some_out(job: Job) -> bool:
+    """Whether the user chose among the participants. A cluster's group job names them all."""
+    return bool(job.participants and _expected(job) - set(job.participants))
+
+
 def _given(job: Job) -> CommonSettings:
     """The user's settings that say who is in the group."""
     return config.build_settings(config.only(job.values, "method", "pairing"), job.config)

@@ -121,7 +121,7 @@ def _basis(job: Job, members: cohort.Members, pooled: Sequence[SavedResult]) -> 
     left_out = [uri(each.path) for each in members.left_out_of(pooled)]
     return {
         "Inputs": {uri(each.path): checksum(each.path) for each in pooled},
-        "LeftOut": None if job.participants else left_out,
+        "LeftOut": None if cohort.leaves_some_out(job) else left_out,
     }
 
 
@@ -162,7 +162,7 @@ def _analyse(job: Job, members: cohort.Members, steps: Steps, tasks: ByTask, met
             provenance = Provenance(list(basis["Inputs"]), used, used.get("random_seed", 0), basis)
             write_result(job.output_dir, source, method, heading, result, provenance)
 
-    terms = {"absent": absent, "its choice of participants": bool(job.participants)}
+    terms = {"absent": absent, "its choice of participants": cohort.leaves_some_out(job)}
     job.ledger.once(Step(names.GROUP, name, title, used | terms, inputs), work)
 
 
