@@ -54,7 +54,8 @@ def _analyse(folder: Path, subject: str, first: int) -> None:
     """Workers begin with different tasks, so that one compiles what the next will need."""
     tasks = list(METHODS_BY_TASK)
     for task in tasks[first:] + tasks[:first]:
-        values = {"method": METHODS_BY_TASK[task]} | SETTINGS
+        methods = METHODS_BY_TASK[task]
+        values = {"method": methods} | {name: SETTINGS[name] for name in SETTINGS.keys() & methods}
         selection = Selection(folder / "bids", tasks=[task])
         run_participants(Job(selection, folder / "output", values, participants=[subject]))
 
