@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegfmri_app.core.spans import true_spans
 from eegfmri_app.core.words import count, listing
 from eegfmri_app.dataset.file_clock import FileClock
 from eegfmri_app.dataset.stretches import Stretch
@@ -21,7 +22,7 @@ def covered(onsets: np.ndarray, seconds: float, recorded: np.ndarray) -> np.ndar
 
 def _ranges(chosen: np.ndarray) -> str:
     """Such as '3 and 10 to 14', counting from 1."""
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_spans(chosen)
     return listing((f"{a + 1} to {b}" if b > a + 1 else b for a, b in edges), most=20)
 
 

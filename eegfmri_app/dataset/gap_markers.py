@@ -13,6 +13,11 @@ _EXACT = 0.05  # seconds by which a stated gap may miss what the markers show
 _NEAR_VOLUMES = 8  # at either side of a gap, whose markers measure it
 
 
+def _reach(pace: Pace) -> float:
+    """The longest pause between two markers of one scan, in seconds."""
+    return (MOST_MISSING + 1.5) * pace.period
+
+
 def _unbroken(marks: np.ndarray, reach: float) -> np.ndarray:
     """The markers from the first on, up to a pause of over `reach` s."""
     return marks[: np.append(np.flatnonzero(np.abs(np.diff(marks)) > reach), len(marks))[0] + 1]
@@ -20,7 +25,7 @@ def _unbroken(marks: np.ndarray, reach: float) -> np.ndarray:
 
 def _find_gaps_in_scan(layout: Layout, pace: Pace) -> None:
     """The scanner ran on if its markers come up to both sides, and its run was not complete."""
-    evidence, reach = layout.evidence, (MOST_MISSING + 1.5) * pace.period
+    evidence, reach = layout.evidence, _reach(pace)
     recorded = layout.timeline().recorded
     marks = [layout.marks(index, index) for index in range(len(layout.pieces))]
     marked = [index for index, own in enumerate(marks) if len(own)]
@@ -123,7 +128,7 @@ def _by_count(layout: Layout, pace: Pace, first: int, last: int, n_volumes: int)
         layout.sources[gap] = "the number of volumes"
 
     def ends() -> tuple[float, float]:
-        reach = (MOST_MISSING + 1.5) * pace.period
+        reach = _reach(pace)
         opening = _unbroken(layout.marks(first, first)[::-1], reach)
         return opening[-1], _unbroken(layout.marks(last, last), reach)[-1]
 
@@ -206,7 +211,7 @@ def settle_by_markers(layout: Layout, pace: Pace) -> None:
     for index in range(len(layout.scans())):
         first, last = layout.scans()[index]
         done = len(layout.marks(0, first)) - len(
-            _unbroken(layout.marks(first, first)[::-1], (MOST_MISSING + 1.5) * pace.period)
+            _unbroken(layout.marks(first, first)[::-1], _reach(pace))
         )
         run = np.argmin(np.abs(np.cumsum([0, *counts[:-1]]) - done / pace.per_volume))
         _by_count(layout, pace, first, last, counts[int(run)])

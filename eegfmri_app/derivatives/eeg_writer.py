@@ -12,6 +12,7 @@ import pybv
 
 from eegfmri_app.core import touched
 from eegfmri_app.core.run import EVENT_COLUMN, Eeg
+from eegfmri_app.core.spans import true_spans
 from eegfmri_app.derivatives import atomic, names
 from eegfmri_app.derivatives.names import Source
 from eegfmri_app.derivatives.outputs import Outputs
@@ -67,12 +68,12 @@ def _events(eeg: Eeg, clean: CleanRecording, volume_onsets: np.ndarray) -> pd.Da
         columns = {"onset": onsets, "duration": durations, "trial_type": name, "is_ours": True}
         return pd.DataFrame(columns)
 
-    edges = np.flatnonzero(np.diff(eeg.bad, prepend=False, append=False)) / eeg.sfreq
+    starts, stops = true_spans(eeg.bad).T / eeg.sfreq
     tables = [
         ours(VOLUME, volume_onsets, clean.tr),
         ours(HEARTBEAT, clean.beats, 0.0),
         clean.events[[*_EVENT_COLUMNS, *_further_columns(clean)]].assign(is_ours=False),
-        ours(BAD, edges[::2], np.diff(edges)[::2]),
+        ours(BAD, starts, stops - starts),
     ]
     events = pd.concat([table for table in tables if len(table)])
     return events.sort_values("onset", kind="stable").round({"onset": 6, "duration": 6})

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, linalg, ndimage, signal
 
+from eegfmri_app.core.settings import Band
 from eegfmri_app.eeg.downsample import PASSBAND
 from eegfmri_app.eeg.spectra import welch
 
@@ -25,8 +26,6 @@ _LOWEST = 15.0  # Hz; slower peaks are rhythms, or responses to flicker
 _TOO_LARGE_ABOVE, _TOO_LARGE = 25.0, 5e-6
 _MOST_DIPS = 0.04  # share of the time; a rhythm spends 16% under a quarter of its usual power
 _MOST_COMPONENTS = 4  # for each line
-
-Band = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegfmri_app.core.spans import true_spans
 from eegfmri_app.eeg.downsample import Source
 
 _BLOCK_SECONDS = 0.25
@@ -43,8 +44,7 @@ class Extremes:
     def still_spans(self, rows: np.ndarray) -> np.ndarray:
         """(spans, 2): seconds in which all these channels are constant, as padding is."""
         still = (self.high[rows] == self.low[rows]).all(axis=0)
-        edges = np.flatnonzero(np.diff(still, prepend=False, append=False))
-        return edges.reshape(-1, 2) * self.seconds
+        return true_spans(still) * self.seconds
 
     def repeated(self) -> list[tuple[int, float]]:
         """Channels that reach their very highest or lowest value again, with that value."""

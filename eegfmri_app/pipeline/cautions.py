@@ -17,8 +17,17 @@ _AS_DRIFT = 0.3  # Hz from a slice harmonic
 _SAME_MOMENT = 0.02  # seconds within a volume
 
 
+def speaks_of_bands(method: str, settings: CommonSettings) -> bool:
+    """Cleaning alone analyses no band, so it speaks only if no other method does."""
+    return METHODS[method].needs_bold or len(settings.method) == 1
+
+
+def _measured_slice_frequency(found: Inspection) -> float | None:
+    return next((scan.slice_frequency for scan in found.scans if scan.slice_frequency), None)
+
+
 def _slice_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
-    measured = next((scan.slice_frequency for scan in found.scans if scan.slice_frequency), None)
+    measured = _measured_slice_frequency(found)
     frequency = found.timing.slice_frequency or measured
     if not frequency:
         return []
@@ -27,8 +36,7 @@ def _slice_warnings(found: Inspection, settings: CommonSettings) -> list[str]:
     for name in settings.method:
         bands = method_settings(settings, name).bands(settings.eeg)
         inside = [f"{f:.1f}" for f in harmonics if any(a - 0.05 <= f <= b + 0.05 for a, b in bands)]
-        # Cleaning alone analyses no band, so it speaks only if no other method does.
-        if inside and (METHODS[name].needs_bold or len(settings.method) == 1):
+        if inside and speaks_of_bands(name, settings):
             warnings.append(
                 f"The slice frequency is {frequency:.1f} Hz, so gradient residue falls at "
                 f"{listing(inside, most=5)} Hz, inside what {name} analyses. It can follow head "
@@ -49,7 +57,7 @@ def _locked_trial_types(found: Inspection) -> list[str]:
 
 
 def _drift_warnings(found: Inspection, frequencies: Sequence[float]) -> list[str]:
-    slices = next((scan.slice_frequency for scan in found.scans if scan.slice_frequency), None)
+    slices = _measured_slice_frequency(found)
     if not slices:
         return []
     return [

@@ -12,7 +12,7 @@ from eegfmri_app.pipeline.cautions import cautions
 from eegfmri_app.pipeline.ignored_settings import ignored_settings
 from eegfmri_app.pipeline.job import Job
 from eegfmri_app.pipeline.participant import find_all, require_pairs
-from eegfmri_app.pipeline.prepare_eeg import remove_scanner_artifacts
+from eegfmri_app.pipeline.piecewise import clean_pieces
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -44,7 +44,7 @@ def _artifacts(found: Inspection, settings: CommonSettings) -> str:
     if settings.eeg.pulse != "auto":
         return f"{gradient}; pulse correction {settings.eeg.pulse}"
     only_look = settings.eeg.model_copy(update={"pulse": "off"})
-    present = remove_scanner_artifacts(found, only_look)[0].pulse.present
+    present = clean_pieces(found, only_look).joined().pulse.present
     return f"{gradient}; {'pulse, to be removed' if present else 'no pulse'}"
 
 

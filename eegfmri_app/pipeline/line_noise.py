@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eegfmri_app.core.settings import EegSettings
+from eegfmri_app.core.settings import Band, EegSettings
 from eegfmri_app.core.words import listing
 from eegfmri_app.dataset.inspection import Inspection
 from eegfmri_app.eeg import filters, lines
@@ -24,7 +24,7 @@ class LineNoise:
     warnings: list[str]
 
     @property
-    def bands(self) -> list[lines.Band]:
+    def bands(self) -> list[Band]:
         """Where something may be left."""
         mains = np.arange(1, 6) * self.mains if self.mains else lines.MAINS
         return [(f - 1, f + 1) for f in mains] + [each.band for each in (*self.removed, *self.kept)]

@@ -37,12 +37,6 @@ class PreparedEeg:
     warnings: list[str]
 
 
-def remove_scanner_artifacts(found: Inspection, settings: EegSettings) -> tuple[Cleaning, float]:
-    """The recording without them, resampled and high-passed; and its new sampling rate."""
-    pieces = clean_pieces(found, settings)
-    return pieces.joined(), pieces.sfreq
-
-
 def _find_faults(
     found: Inspection, data: np.ndarray, sfreq: float, settings: EegSettings
 ) -> dict[int, str]:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegfmri_app.core.run import Eeg
-from eegfmri_app.core.settings import CommonSettings
+from eegfmri_app.core.settings import Band, CommonSettings
 from eegfmri_app.core.words import listing
-from eegfmri_app.eeg.lines import SHORTEST_SECONDS, Band, Spectrum
-from eegfmri_app.methods.registry import METHODS
+from eegfmri_app.eeg.lines import SHORTEST_SECONDS, Spectrum
+from eegfmri_app.pipeline.cautions import speaks_of_bands
 from eegfmri_app.pipeline.config import method_settings
 
 _MATTERS = 0.25  # of the EEG's power, and so half its size
@@ -20,11 +20,11 @@ def _worst_share(spectrum: Spectrum, peaks: Sequence[Band], band: Band) -> tuple
     inside = [(max(a, band[0]), min(b, band[1])) for a, b in peaks]
     inside = [each for each in inside if spectrum.between(*each).any()]
     tall = [p for p in inside if np.percentile(spectrum.excess(*p) / spectrum.level(*p), 75) > 0.5]
+    covered = np.any([spectrum.between(*each) for each in tall], axis=0)
     shares = [0.0]
     for peak in tall:
         low = max(min(np.mean(peak) - _WIDEST / 2, band[1] - _WIDEST), band[0])
         part = (low, min(low + _WIDEST, band[1]))
-        covered = np.any([spectrum.between(*each) for each in tall], axis=0)
         above = (spectrum.power - spectrum.background)[:, covered & spectrum.between(*part)]
         excess = above.sum(axis=1) * spectrum.frequencies[1]
         shares.append(float(np.percentile(excess / spectrum.level(*part), 75)))
@@ -48,9 +48,7 @@ def residue_warnings(
                     f"a line at {listing(taken)} Hz was removed, where {name} looks for the "
                     f"response. If it is the response, set eeg.keep_frequencies: [{taken[0]}]."
                 )
-        # Cleaning alone analyses no band, so it speaks only if no other method does.
-        speaks = METHODS[name].needs_bold or len(settings.method) == 1
-        for low, high in options.bands(settings.eeg) if speaks else ():
+        for low, high in options.bands(settings.eeg) if speaks_of_bands(name, settings) else ():
             band = (max(low, eeg.band[0]), min(high, eeg.band[1]))
             share, tall = _worst_share(spectrum, own, band)
             if share > _MATTERS:
